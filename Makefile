@@ -20,10 +20,10 @@ lint: $(READY)
 	$(BIN)/mypy
 
 sync: $(READY)
-	$(BIN)/python -m heatlib.workflow.generate
+	$(BIN)/python -m heatlib.publishing.generate
 
 check-sync: $(READY)
-	$(BIN)/python -m heatlib.workflow.generate --check
+	$(BIN)/python -m heatlib.publishing.generate --check
 
 lab: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt "jupyterlab>=4,<5"

@@ -10,8 +10,8 @@ import yaml
 from bs4 import BeautifulSoup
 
 import heatlib
-from heatlib.workflow.notebook import SMOKE
-from heatlib.workflow.study import STAGES
+from heatlib.publishing.notebook import SMOKE
+from heatlib.studies.study import STAGES
 
 out = Path(sys.argv[1])
 assert Path(sys.prefix).resolve() in heatlib.PACKAGE.parents, f"{heatlib.PACKAGE} is not the installed wheel"

@@ -12,11 +12,11 @@ import platformdirs
 from heatlib import aliases
 
 if TYPE_CHECKING:
-    from heatlib.workflow.fitted import Fit, open
-    from heatlib.workflow.fitting import fit
+    from heatlib.studies.pipeline import fit
+    from heatlib.studies.results import Fit, open
 
 __all__ = ["Fit", "cache_folder", "fit", "open"]
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 PACKAGE = Path(__file__).resolve().parent
 # The code that this process runs. A result is not cached under the name of source that was edited afterwards.
@@ -29,7 +29,7 @@ def __getattr__(name: str) -> Any:
     """Load ``fit``, ``open`` and ``Fit`` on first use, so that importing heatlib stays quick."""
     if name not in ("fit", "open", "Fit"):
         raise AttributeError(f"module 'heatlib' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"heatlib.workflow.{'fitting' if name == 'fit' else 'fitted'}"), name)
+    return getattr(importlib.import_module(f"heatlib.studies.{'pipeline' if name == 'fit' else 'results'}"), name)
 
 
 def cache_folder() -> Path:

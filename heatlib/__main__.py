@@ -1,6 +1,6 @@
 """``python -m heatlib`` is the ``heatlib`` command."""
 
-from heatlib.workflow.cli import main
+from heatlib.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

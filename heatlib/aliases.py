@@ -7,78 +7,47 @@ import sys
 from types import ModuleType
 from typing import Any
 
-MOVED = {
-    "anomalies": "record.anomalies",
-    "bank": "nbe.bank",
-    "bernstein": "bsqr.bernstein",
-    "book": "workflow.book",
-    "cache": "base.cache",
-    "chapters": "workflow.chapters",
-    "check": "attribution.check",
-    "cli": "workflow.cli",
-    "clusters": "record.clusters",
-    "crosscheck": "attribution.crosscheck",
-    "design": "record.design",
-    "diagnostics": "base.diagnostics",
-    "effort": "base.effort",
-    "errors": "base.errors",
-    "events": "record.events",
-    "extraction": "attribution.extraction",
-    "features": "nbe.features",
-    "fingerprint": "base.fingerprint",
-    "generate": "workflow.generate",
+#: Modules that kept their names, by their old folder and their new one.
+_FOLDERS = {
+    ("", "attribution"): "check crosscheck margins montecarlo question synthesis",
+    ("", "base"): "cache diagnostics effort errors fingerprint parallel store",
+    ("", "bsqr"): "bernstein gibbs quantreg",
+    ("", "copula"): "pairs paper storms summaries",
+    ("", "nbe"): "bank features network prior",
+    ("", "plots"): "report",
+    ("", "publishing"): "book chapters generate kernel notebook plan runner sweep",
+    ("", "record"): "anomalies clusters design events regions sites worlds",
+    ("", "studies"): "study studyfile synthetic timing",
+    ("readers", "readers.assembling"): "assembly screening seasons selection worlds",
+    (
+        "readers",
+        "readers.formats",
+    ): "archives dates fields global_means gmst grids "
+    "netcdf positions records series stations tables text units variables",
+    ("readers", "readers.services"): "cmip6 download dwd",
+    ("workflow", ""): "cli",
+    (
+        "workflow",
+        "publishing",
+    ): "book chapters exercises generate kernel launcher markup notebook plan runner sweep",
+    ("workflow", "studies"): "study studyfile files synthetic preflight summary timing models",
+}
+_RENAMED = {
+    "attribution.evidence": "attribution.multimethod",
+    "attribution.extraction": "attribution.heatwaves",
+    "bsqr.sweeps": "bsqr.compiled",
+    "extraction": "attribution.heatwaves",
     "gev_likelihood": "gev.likelihood",
     "gev_model": "gev.model",
-    "gibbs": "bsqr.gibbs",
-    "kernel": "workflow.kernel",
-    "margins": "attribution.margins",
-    "montecarlo": "attribution.montecarlo",
-    "network": "nbe.network",
-    "notebook": "workflow.notebook",
-    "pairs": "copula.pairs",
-    "paper": "copula.paper",
-    "parallel": "base.parallel",
-    "plan": "workflow.plan",
-    "prior": "nbe.prior",
-    "quantreg": "bsqr.quantreg",
-    "question": "attribution.question",
-    "readers.archives": "readers.formats.archives",
-    "readers.assembly": "readers.assembling.assembly",
-    "readers.cmip6": "readers.services.cmip6",
-    "readers.dates": "readers.formats.dates",
-    "readers.download": "readers.services.download",
-    "readers.dwd": "readers.services.dwd",
-    "readers.fields": "readers.formats.fields",
-    "readers.global_means": "readers.formats.global_means",
-    "readers.gmst": "readers.formats.gmst",
-    "readers.grids": "readers.formats.grids",
-    "readers.netcdf": "readers.formats.netcdf",
-    "readers.positions": "readers.formats.positions",
-    "readers.records": "readers.formats.records",
-    "readers.screening": "readers.assembling.screening",
-    "readers.seasons": "readers.assembling.seasons",
-    "readers.selection": "readers.assembling.selection",
-    "readers.series": "readers.formats.series",
-    "readers.stations": "readers.formats.stations",
-    "readers.tables": "readers.formats.tables",
-    "readers.text": "readers.formats.text",
-    "readers.units": "readers.formats.units",
-    "readers.variables": "readers.formats.variables",
-    "readers.worlds": "readers.assembling.worlds",
-    "regions": "record.regions",
-    "report": "plots.report",
-    "runner": "workflow.runner",
-    "sites": "record.sites",
-    "store": "base.store",
-    "storms": "copula.storms",
-    "study": "workflow.study",
-    "studyfile": "workflow.studyfile",
-    "summaries": "copula.summaries",
-    "sweep": "workflow.sweep",
-    "synthesis": "attribution.synthesis",
-    "synthetic": "workflow.synthetic",
-    "timing": "workflow.timing",
-    "worlds": "record.worlds",
+    "plots.evidence": "plots.multimethod",
+    "workflow.fitted": "studies.results",
+    "workflow.fitting": "studies.pipeline",
+    "workflow.weighing": "studies.model_comparison",
+}
+MOVED = _RENAMED | {
+    f"{old}.{name}".lstrip("."): f"{new}.{name}".lstrip(".")
+    for (old, new), names in _FOLDERS.items()
+    for name in names.split()
 }
 
 
@@ -92,7 +61,7 @@ def resolve(name: str) -> str:
         Today's name.
 
     >>> resolve("heatlib.study.load"), resolve("heatlib.copula")
-    ('heatlib.workflow.study.load', 'heatlib.copula')
+    ('heatlib.studies.study.load', 'heatlib.copula')
     """
     for old, new in MOVED.items():
         if f"{name}.".startswith(f"heatlib.{old}."):
@@ -104,6 +73,8 @@ class Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Imports a moved module under its old name."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
+        if name == "heatlib.workflow":  # a folder that was split, and now holds nothing but aliases
+            return importlib.machinery.ModuleSpec(name, None, is_package=True)
         moved = name.startswith("heatlib.") and name.removeprefix("heatlib.") in MOVED
         return importlib.machinery.ModuleSpec(name, self) if moved else None
 

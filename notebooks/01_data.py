@@ -46,6 +46,7 @@ weights = ...
 model = ...
 member = ...
 scenario = ...
+quantity = ...
 variable = ...
 units = ...
 missing_values = ...
@@ -116,7 +117,7 @@ seed = ...
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Set-up: the study and the imports.
-from heatlib.workflow.notebook import Run, say, text
+from heatlib.publishing.notebook import Run, say, text
 
 run = Run.start("data", globals())
 study, job = run.study, run.job
@@ -126,10 +127,10 @@ import pandas as pd
 
 from heatlib.plots import data as plot
 from heatlib.plots import report
+from heatlib.publishing.exercises import check_answer
 from heatlib.readers import inputs
 from heatlib.record import anomalies, events, steps
-from heatlib.workflow import synthetic
-from heatlib.workflow.exercises import check_answer
+from heatlib.studies import synthetic
 
 # %% [markdown]
 # ## A heatwave by hand

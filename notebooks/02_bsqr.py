@@ -48,6 +48,7 @@ weights = ...
 model = ...
 member = ...
 scenario = ...
+quantity = ...
 variable = ...
 units = ...
 missing_values = ...
@@ -118,7 +119,7 @@ seed = ...
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Set-up: the study, the imports, and the data of chapter 1.
-from heatlib.workflow.notebook import Run, say, text
+from heatlib.publishing.notebook import Run, say, text
 
 run = Run.start("bsqr", globals())
 study, job = run.study, run.job
@@ -130,10 +131,10 @@ from heatlib import bsqr
 from heatlib.bsqr import quantreg, steps
 from heatlib.plots import bulk as plot
 from heatlib.plots import maps, report, toys
+from heatlib.publishing.exercises import check_answer
 from heatlib.record import sites
 from heatlib.record.steps import in_fit
-from heatlib.workflow import synthetic
-from heatlib.workflow.exercises import check_answer
+from heatlib.studies import synthetic
 
 data = run.load("data")
 record = in_fit(data).sel(world="factual", drop=True)

@@ -47,6 +47,7 @@ weights = ...
 model = ...
 member = ...
 scenario = ...
+quantity = ...
 variable = ...
 units = ...
 missing_values = ...
@@ -117,7 +118,7 @@ seed = ...
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Set-up: the study and the imports.
-from heatlib.workflow.notebook import Run, say
+from heatlib.publishing.notebook import Run, say
 
 run = Run.start("attribution", globals())
 study, job = run.study, run.job
@@ -132,10 +133,10 @@ from heatlib.attribution.generator import Generator
 from heatlib.base import store
 from heatlib.plots import report
 from heatlib.plots import results as plot
+from heatlib.publishing.exercises import check_answer
 from heatlib.record import events, sites
 from heatlib.record.steps import in_fit
-from heatlib.workflow import synthetic
-from heatlib.workflow.exercises import check_answer
+from heatlib.studies import synthetic
 
 # %% [markdown]
 # ## Twenty summers

@@ -40,6 +40,7 @@ weights = ...
 model = ...
 member = ...
 scenario = ...
+quantity = ...
 variable = ...
 units = ...
 missing_values = ...
@@ -110,14 +111,14 @@ seed = ...
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Set-up: the study, the imports, and the fit of the six chapters.
-from heatlib.workflow.notebook import Run, say, text
+from heatlib.publishing.notebook import Run, say, text
 
 run = Run.start("evidence", globals())
 
-from heatlib.plots import evidence, protocol, storyline
-from heatlib.workflow import fitting, summary
+from heatlib.plots import multimethod, protocol, storyline
+from heatlib.studies import pipeline, summary
 
-fit = fitting.Fit(run.job, run.results())
+fit = pipeline.Fit(run.job, run.results())
 
 # %% [markdown]
 # ## With and without its own season
@@ -179,8 +180,8 @@ else:
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Fits each model, and tests it against the record.
 if fit.study.models:
-    fit = fitting.with_models(fit)
-    say(evidence.validation_table(fit.validation(), text))
+    fit = pipeline.with_models(fit)
+    say(multimethod.validation_table(fit.validation(), text))
     say(protocol.models(fit.tables["models"], text))
 else:
     say("This study names no `models`, so its answer rests on one record.")
@@ -193,17 +194,21 @@ if fit.models:
         fit.synthesis().query("kind == 'synthesis'").sort_values("warming"),
     )
     say(summary.further(fit)[0])
-    evidence.bars(sources)
+    multimethod.bars(sources)
     say(
         "A bar is a 95% interval, and its tick the estimate; an arrow marks an open end. A model's outline adds the "
         "disagreement between models. That of the synthesis is the plain mean of the record and the models."
     )
-    say(evidence.table(sources, {"Source": [text(name) for name in sources["source"]]}))
+    say(
+        multimethod.table(
+            sources, {"Source": [text(name) for name in sources["source"]]}
+        )
+    )
     names = [storyline.label(*pair) for pair in every[["climate", "warming"]].values]
     say(
         "The synthesis in each climate, which is an extrapolation beyond the warming of the record or of a model:"
     )
-    say(evidence.table(every, {"Climate": names}))
+    say(multimethod.table(every, {"Climate": names}))
 
 # %% [markdown]
 # ## One page to hand on

@@ -27,8 +27,8 @@ from heatlib.attribution import synthesis
 from heatlib.base import store
 from heatlib.plots import report
 from heatlib.plots import sweep as plot
-from heatlib.workflow import sweep
-from heatlib.workflow.notebook import SYNTHETIC, say, text
+from heatlib.publishing import sweep
+from heatlib.publishing.notebook import SYNTHETIC, say, text
 
 table, members, record = sweep.read(out)
 varied = record["varied"]

@@ -41,7 +41,7 @@ _STAND_IN = """\
 # %% tags=["parameters"]
 
 # %%
-from heatlib.workflow.notebook import Run, say, text
+from heatlib.publishing.notebook import Run, say, text
 
 run = Run.start("{name}", globals())
 with open({tally!r}, "a") as tally:
@@ -103,7 +103,7 @@ for alt in ("First dot", "Second dot"):
 @pytest.fixture
 def stand_ins(tmp_path: Path) -> Path:
     """A folder of tiny notebooks in place of the chapters. Each notes in ../tally that it was executed."""
-    from heatlib.workflow import chapters, generate, plan
+    from heatlib.publishing import chapters, generate, plan
 
     folder = tmp_path / "my course" / "notebooks"
     folder.mkdir(parents=True)
@@ -162,7 +162,7 @@ def small() -> Any:
 
     from heatlib.attribution import margins, montecarlo
     from heatlib.record import sites
-    from heatlib.workflow import synthetic
+    from heatlib.studies import synthetic
 
     row, col = np.divmod(np.arange(12), 4)
     positions = {"lon": 1.125 * col, "lat": 46 + 1.125 * row, "row": row, "col": col}
@@ -180,7 +180,7 @@ def german(shared_data: Path) -> Any:
     """The anomalies, warming, threshold and weights of the German study."""
     from heatlib.readers import inputs
     from heatlib.record import anomalies, sites
-    from heatlib.workflow import study
+    from heatlib.studies import study
 
     settings = study.load(Path(__file__).parent / "benchmarks" / "germany.yml", {"gmst_smoothing": 1})
     record = inputs.load(settings)

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from heatlib import copula
-from heatlib.attribution import extraction, margins, montecarlo, statistics
+from heatlib.attribution import heatwaves, margins, montecarlo, statistics
 from heatlib.attribution.montecarlo import Region
 from heatlib.attribution.statistics import LOWER_QUANTILES, quantiles  # noqa: F401
 from heatlib.base import parallel
@@ -42,13 +42,13 @@ class Copier:
     ) -> None:
         self.tables = np.ascontiguousarray(margins.table(climates).transpose("year", "site", "node").values)
         self.simulator = copula.Simulator(dependence, region.xy_km, region.days)
-        self.place = extraction.Placer(dependence.delta, None if cycle is None else seasonal.table(cycle, region.days))
+        self.place = heatwaves.Placer(dependence.delta, None if cycle is None else seasonal.table(cycle, region.days))
 
     def __call__(self, rng: np.random.Generator, years: int | None = None) -> NDArray:
         result = np.empty((self.simulator.sites, years or len(self.tables), self.simulator.days), np.float32)
         for first in range(0, result.shape[1], _YEARS_AT_ONCE):
             part, tables = result[:, first : first + _YEARS_AT_ONCE], self.tables[first % len(self.tables) :]
-            part[:] = extraction.look_up(self.place(self.simulator.latent(part.shape[1], rng)), tables)
+            part[:] = heatwaves.look_up(self.place(self.simulator.latent(part.shape[1], rng)), tables)
         return result
 
 

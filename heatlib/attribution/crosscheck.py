@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import optimize, stats
 
 from heatlib import attribution, copula
-from heatlib.attribution import extraction, margins
+from heatlib.attribution import heatwaves, margins
 from heatlib.attribution.montecarlo import Region, Target
 from heatlib.bsqr import cycle as seasonal
 from heatlib.copula import summaries
@@ -116,10 +116,10 @@ def replay(
     """
     rank = summaries.site_major(anomalies.ranks(uniform))
     rank = np.ascontiguousarray(rank[:, np.isfinite(rank).any(axis=(0, 2))])
-    place = extraction.Placer(0, None if cycle is None else seasonal.table(cycle, region.days))
+    place = heatwaves.Placer(0, None if cycle is None else seasonal.table(cycle, region.days))
     placed, counts = place(-np.log1p(-np.nan_to_num(rank)).astype(np.float32)), []
     for table in np.ascontiguousarray(margins.table(climates).transpose("climate", ...).values):
-        field = np.where(np.isnan(rank), np.nan, extraction.look_up(placed, table[None]))
+        field = np.where(np.isnan(rank), np.nan, heatwaves.look_up(placed, table[None]))
         found = region.find(field, region.limits[None], None, None, region.limits)
         counts.append([len(np.unique(found[target.met_by(found), 1])) for target in targets])
     k, n = np.array(counts), rank.shape[1]

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from heatlib import copula
-from heatlib.attribution import extraction, margins
+from heatlib.attribution import heatwaves, margins
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.bsqr import cycle as seasonal
@@ -48,8 +48,8 @@ class Region:
         return np.ascontiguousarray(values.reshape(len(values), -1), np.float32)
 
     def find(self, field: NDArray, thresholds: NDArray, *tables: NDArray | None) -> NDArray:
-        """The events of a field, by :func:`heatlib.attribution.extraction.find`, whose other arguments these are."""
-        return extraction.find(field, thresholds, self.weights.values, self.min_days, self.area_fraction, *tables)
+        """The events of a field, by :func:`heatlib.attribution.heatwaves.find`, whose other arguments these are."""
+        return heatwaves.find(field, thresholds, self.weights.values, self.min_days, self.area_fraction, *tables)
 
     def grids(self) -> dict[str, NDArray]:
         """The levels of each property at which exceedances are counted."""
@@ -90,8 +90,8 @@ class Target:
         return " and ".join(f"{k.replace('_', ' ')} ≥ {v:.3g}{units.get(k, '')}" for k, v in self.levels.items())
 
     def met_by(self, found: NDArray) -> NDArray:
-        """Which rows of an event table of :mod:`heatlib.attribution.extraction` reach the levels."""
-        reached = [found[:, extraction.COLUMNS.index(k)] >= v - _ROUNDING for k, v in self.levels.items()]
+        """Which rows of an event table of :mod:`heatlib.attribution.heatwaves` reach the levels."""
+        reached = [found[:, heatwaves.COLUMNS.index(k)] >= v - _ROUNDING for k, v in self.levels.items()]
         return np.all(reached, axis=0)
 
     def count(self, anomaly: xr.DataArray) -> int:
@@ -134,8 +134,8 @@ def _task(
     tables = margins.table(climates).transpose("draw", "climate", ...).values.reshape(-1, sites, len(margins.NODES))
     tables, limits = np.ascontiguousarray(tables), region.limits
     rule = region.weights.values, region.min_days, region.area_fraction
-    find = extraction.Finder(extraction.locate(tables, limits), *rule, tables, limits)
-    place = extraction.Placer(params.delta, None if cycle is None else seasonal.table(cycle, region.days))
+    find = heatwaves.Finder(heatwaves.locate(tables, limits), *rule, tables, limits)
+    place = heatwaves.Placer(params.delta, None if cycle is None else seasonal.table(cycle, region.days))
     simulator, rng = copula.Simulator(params, region.xy_km, region.days), copula.generator(*seed)
     tilt, block = (
         simulator.tilt(find.share) if tilted else None,
@@ -159,7 +159,7 @@ def _task(
             if target.function is None:
                 met[which, year] = np.logical_or.reduceat(target.met_by(found), firsts)
             for c in range(len(tables) if target.function else 0):
-                x = extraction.look_up(placed, tables[c : c + 1]).transpose(1, 2, 0)
+                x = heatwaves.look_up(placed, tables[c : c + 1]).transpose(1, 2, 0)
                 met[c] = target.reached(xr.DataArray(x, region.threshold.coords, ("year", "day", "site")))
             hits[..., k] += powers @ met.T
         total += powers.sum(axis=1)

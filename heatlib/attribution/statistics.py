@@ -8,7 +8,7 @@ warming test the very thing that is attributed.
 import numpy as np
 from numpy.typing import NDArray
 
-from heatlib.attribution import extraction
+from heatlib.attribution import heatwaves
 from heatlib.attribution.montecarlo import Region
 from heatlib.record.anomalies import MAX_MISSING
 
@@ -93,7 +93,7 @@ def measure(field: NDArray, gmst: NDArray, region: Region, threshold_quantile: f
         each_year = days * (weights @ hot[u].sum(axis=2))[reported > 0] / reported[reported > 0]
         result["hot days between years", f"sd (days), u = {u:g}"] = each_year.std()
     for length, share in SPELLS:
-        found = extraction.find(detrended, np.array([own[u] for u in SPELL_QUANTILES]), weights, length, share)
+        found = heatwaves.find(detrended, np.array([own[u] for u in SPELL_QUANTILES]), weights, length, share)
         in_spells = np.bincount(found[:, 0].astype(int), found[:, 2] - length + 1, len(SPELL_QUANTILES)) / years
         for u, value in zip(SPELL_QUANTILES, in_spells, strict=True):
             result["long spells", f"{length} days over {share:.0%}, u = {u:g}"] = value

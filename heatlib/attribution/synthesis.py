@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, stats
 
-from heatlib.attribution import evidence
+from heatlib.attribution import multimethod
 from heatlib.base.errors import InputError
 
 SOURCES = ("study", "source", "model", "member", "scenario", "factual")
@@ -75,10 +75,10 @@ def _pool(logs: NDArray) -> list[float]:
     if len(logs) < 2:
         return [np.nan] * 4
     if not np.isfinite(logs[:, 0]).any():
-        return [*np.exp(evidence.hull(logs)), np.nan]
-    estimate, low, high = evidence.closed(logs).T
+        return [*np.exp(multimethod.hull(logs)), np.nan]
+    estimate, low, high = multimethod.closed(logs).T
     pooled = random_effects(estimate, ((high - low) / (2 * stats.norm.ppf(0.975))) ** 2)
-    return [*np.exp(evidence.reopened([pooled.mean, pooled.low, pooled.high], logs)), pooled.tau]
+    return [*np.exp(multimethod.reopened([pooled.mean, pooled.low, pooled.high], logs)), pooled.tau]
 
 
 def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
 
     Returns:
         The rows of ``synthesis.csv``. Members named in ``unbounded`` count, with their infinite values replaced by
-        :func:`heatlib.attribution.evidence.closed`. Those in ``failed_check`` are left out, as are those in
+        :func:`heatlib.attribution.multimethod.closed`. Those in ``failed_check`` are left out, as are those in
         ``undefined``, whose interval says nothing. Where fewer than two remain, the ratio is empty.
     """
     keys = [*(key for key in varied if key not in SOURCES), *QUANTITY, *(key for key in APART if key in table)]
@@ -99,7 +99,7 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
         with np.errstate(divide="ignore"):
             logs = np.log(group[RATIO].to_numpy(float))
         passed = (group["model_check"] == "pass").to_numpy()
-        used = passed & evidence.informative(logs)
+        used = passed & multimethod.informative(logs)
         named = ~passed, used & np.isinf(logs).any(axis=1), passed & ~used
         rows.append([*values, *_pool(logs[used]), used.sum(), *("; ".join(group["run"][which]) for which in named)])
     return pd.DataFrame(rows, columns=[*keys, *RATIO, "tau", "members", "failed_check", "unbounded", "undefined"])

@@ -29,9 +29,9 @@ _LIBRARIES = (
     "numpy scipy pandas xarray numba pymc pytensor nutpie arviz keras tensorflow tensorflow-cpu kmedoids "
     "scikit-learn shapely pyproj cftime"
 )
-_RUNNER = heatlib.PACKAGE / "workflow" / "runner.py"  # how notebooks are run changes no result
+_RUNNER = heatlib.PACKAGE / "publishing" / "runner.py"  # how notebooks are run changes no result
 _ROOT = heatlib.PACKAGE / "__init__.py"  # it reaches the whole package, so only the names taken from it are followed
-_LAZY = {"heatlib.open": "heatlib.workflow.fitted", "heatlib.fit": "heatlib.workflow.fitting"}
+_LAZY = {"heatlib.open": "heatlib.studies.results", "heatlib.fit": "heatlib.studies.pipeline"}
 
 
 class Unhashable(TypeError):

@@ -16,7 +16,7 @@ Result = dict[str, xr.Dataset]
 class Job:
     """The settings of a study, and where its work is done and kept."""
 
-    study: Any  #: a :class:`heatlib.workflow.study.Study`
+    study: Any  #: a :class:`heatlib.studies.study.Study`
     workers: int | None = None  #: local processes; None is all cores
     scheduler: str | None = None  #: the address of a Dask scheduler
     cached: Cache = field(default_factory=Cache, repr=False)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The version of the layout of results and cache entries. A run computes files of another version again."""
 
 _AS_JSON = "attributes_in_json"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize, special, stats
 
 from heatlib.bsqr import bernstein
-from heatlib.bsqr.sweeps import RANGES, SKEWS, STEPS, run
+from heatlib.bsqr.compiled import RANGES, SKEWS, STEPS, run
 
 SLOPE_SD = 5.0  #: K per K: prior on the regional level of a slope
 BLOCK = 100  #: sweeps that are held in memory at once

@@ -1,4 +1,4 @@
-"""The further evidence on an event in words, as Markdown. ``text`` is :func:`heatlib.workflow.notebook.text`."""
+"""The further evidence on an event in words, as Markdown. ``text`` is :func:`heatlib.plots.prose.text`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from heatlib.plots import evidence, report, storyline
+from heatlib.plots import multimethod, report, storyline
 
 
 def times(estimate: float, low: float, high: float) -> str:
@@ -101,7 +101,7 @@ def ways_table(rows: pd.DataFrame) -> str:
     Returns:
         A table.
     """
-    heads = {"return_period": "Return period (years)"} | dict(list(evidence.HEADS.items())[:2])
+    heads = {"return_period": "Return period (years)"} | dict(list(multimethod.HEADS.items())[:2])
     names = [("in the fit" if inside else "left out") for inside in rows["event_in_fit"]]
     cells = {head: [report.interval(row, name) for _, row in rows.iterrows()] for name, head in heads.items()}
     return report.table({"The event's season": [f"{names[0]} (the study's answer)", *names[1:]]} | cells)
@@ -146,17 +146,17 @@ def combined(rows: pd.DataFrame, listed: pd.DataFrame, headline: Any) -> str:
     count, both, years = int(listed["used"].sum()), rows.iloc[-1], float(listed["return_period"].iloc[0])
     if not count:
         return "No climate model passes its tests, so the answer rests on the record alone."
-    ratio, change = (evidence.quoted(both, name) for name in ("probability_ratio", "mean_intensity_change"))
+    ratio, change = (multimethod.quoted(both, name) for name in ("probability_ratio", "mean_intensity_change"))
     words = f"The record and {count} climate model{'s' * (count > 1)} together: "
     words += f"{both['warming']:.2f} K of global warming makes the event "
     if np.isnan(ratio[1]):
-        alone = times(*evidence.quoted(rows.iloc[-2], "probability_ratio"))
+        alone = times(*multimethod.quoted(rows.iloc[-2], "probability_ratio"))
         words = f"The record and the models cannot be combined. In the models alone the event is {alone}."
     else:
         words += f"**{times(*ratio)}**" + (
             "." if np.isnan(change).any() else f" and **{report.span(*change)} K hotter**."
         )
-    if any(evidence.conflict(both, name) for name in ("probability_ratio", "mean_intensity_change")):
+    if any(multimethod.conflict(both, name) for name in ("probability_ratio", "mean_intensity_change")):
         words += " They disagree by more than their errors, so the interval is widened; read them apart too."
     if years < 0.999 * headline["return_period"]:
         words += f" The models were asked about a {years:,.0f}-year event, which is commoner than the observed one."

@@ -176,7 +176,7 @@ def glance(options: InputOptions, whole: bool = False) -> xr.Dataset | str:
 
 
 def check(options: InputOptions) -> str:
-    """Describe a study's input; :func:`heatlib.workflow.preflight.check` goes on to its events.
+    """Describe a study's input; :func:`heatlib.studies.preflight.check` goes on to its events.
 
     Args:
         options: The study's settings.

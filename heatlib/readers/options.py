@@ -35,11 +35,11 @@ class InputOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    source: Literal["files", "synthetic", "dwd", "ghcn", "cmip6"] = Field(
+    source: Literal["files", "synthetic", "dwd", "ghcn", "cpc", "cmip6"] = Field(
         "files",
         description="Where the data come from: your `files`, the `synthetic` generator, `dwd` (German stations, "
-        "downloaded), `ghcn` (stations anywhere, downloaded) or `cmip6` (a climate model, downloaded). Files that you "
-        "name replace the matching download.",
+        "downloaded), `ghcn` (stations anywhere, downloaded), `cpc` (a grid over all land from 1979, downloaded) or "
+        "`cmip6` (a climate model, downloaded). Files that you name replace the matching download.",
     )
     factual: Files = Field(
         None, description="Daily maximum temperatures of the world as it is: a path, a folder, a glob or a list."
@@ -86,6 +86,9 @@ class InputOptions(BaseModel):
         "independent seasons. Downloads default to r1i1p1f1.",
     )
     scenario: str = Field("ssp245", description="For `source: cmip6`, the scenario that continues `historical`.")
+    quantity: Literal["maximum", "minimum", "mean"] = Field(
+        "maximum", description="Which daily temperature is read and studied: `maximum`, `minimum` (nights) or `mean`."
+    )
     variable: str | None = Field(
         None, description="The variable or column of daily maxima, if heatlib cannot tell. Naming a daily mean uses it."
     )

@@ -12,8 +12,8 @@ from heatlib.base.effort import EFFORTS
 from heatlib.base.job import Job
 from heatlib.bsqr import bernstein
 from heatlib.record import design, sites
-from heatlib.workflow import synthetic
-from heatlib.workflow.study import Study
+from heatlib.studies import synthetic
+from heatlib.studies.study import Study
 
 LEVELS = np.linspace(0.05, 0.95, 91)
 NORMAL = np.linalg.lstsq(bernstein.basis(LEVELS), special.ndtri(LEVELS))[0]

@@ -10,8 +10,8 @@ from heatlib import attribution
 from heatlib.attribution import montecarlo, question
 from heatlib.attribution.montecarlo import Target
 from heatlib.plots import report
-from heatlib.workflow import synthetic
-from heatlib.workflow.study import Study
+from heatlib.studies import synthetic
+from heatlib.studies.study import Study
 
 
 def row(factual, counter, draws, counter_draws):

@@ -14,8 +14,8 @@ from heatlib.attribution.montecarlo import Target
 from heatlib.base.errors import InputError
 from heatlib.plots import report
 from heatlib.record import events
-from heatlib.workflow import synthetic
-from heatlib.workflow.study import Study
+from heatlib.studies import synthetic
+from heatlib.studies.study import Study
 
 MEMORY = replace(synthetic.DEPENDENCE, delta=0.1, slow=0.15, feedback=-0.3, local=0.2, local_growth=0.4)
 CYCLE = [[-0.1, 0, 0], [0.25, -0.1, 0], [0, 0, 0.02]]

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import special, stats
 
 from heatlib import copula
-from heatlib.attribution import extraction, margins
+from heatlib.attribution import heatwaves, margins
 from heatlib.bsqr import bernstein
-from heatlib.workflow import synthetic
+from heatlib.studies import synthetic
 
 TAU = np.linspace(0.05, 0.95, 91)
 NORMAL = np.linalg.lstsq(bernstein.basis(TAU), special.ndtri(TAU))[0]
@@ -44,7 +44,7 @@ def test_tables_err_by_less_than_stated(xi, delta):
     climate = margins.climate(ALPHA, tail(xi), 1.0)
     u = np.concatenate([np.linspace(0.01, 0.99, 3000), 1 - np.geomspace(0.01, 1e-6, 500)])
     z = copula.latent_level(u, delta).astype(np.float32)[None, None]
-    fast = extraction.anomalies(z, extraction.positions(delta), margins.table(climate).values[None])
+    fast = heatwaves.anomalies(z, heatwaves.positions(delta), margins.table(climate).values[None])
     assert abs(fast[0] - margins.quantile(climate, xr.DataArray(u, dims="level")).values).max() < 0.02
 
 

@@ -13,7 +13,7 @@ from heatlib.attribution.montecarlo import Target
 from heatlib.base.errors import InputError
 from heatlib.plots import report
 from heatlib.record import anomalies, events, sites
-from heatlib.workflow import synthetic
+from heatlib.studies import synthetic
 
 TRUTH, WARMING = synthetic.DEPENDENCE, attribution.scenarios([0, 2])
 

@@ -7,7 +7,7 @@ import xarray as xr
 from heatlib import attribution
 from heatlib.attribution import margins, storyline
 from heatlib.record import events
-from heatlib.workflow import synthetic
+from heatlib.studies import synthetic
 
 CELLS = xr.Dataset(coords={"site": range(6), "lon": ("site", np.arange(6.0)), "lat": ("site", np.arange(45.0, 51))})
 WARMING = attribution.scenarios([3], {"own": 1.0})

@@ -9,7 +9,7 @@ from statsmodels.stats.meta_analysis import combine_effects
 
 from heatlib.attribution import synthesis
 from heatlib.plots import style
-from heatlib.workflow import chapters, notebook, sweep
+from heatlib.publishing import chapters, notebook, sweep
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -14,7 +14,7 @@ import xarray as xr
 import heatlib
 from heatlib.base import fingerprint, store
 from heatlib.base.cache import Cache
-from heatlib.workflow.study import load
+from heatlib.studies.study import load
 
 MODULE = """
 import time
@@ -79,9 +79,9 @@ def test_whatever_can_change_a_result_changes_the_key(module, awkward, tmp_path)
 
 
 def test_code_includes_what_is_imported_at_any_depth():
-    sources = fingerprint.with_imports([heatlib.PACKAGE / "workflow/study.py"])
+    sources = fingerprint.with_imports([heatlib.PACKAGE / "studies/study.py"])
     assert {"studyfile.py", "text.py", "errors.py", "files.py"} <= {path.name for path in sources}
-    assert heatlib.PACKAGE / "workflow/runner.py" not in sources
+    assert heatlib.PACKAGE / "publishing/runner.py" not in sources
 
 
 def test_nothing_is_cached_under_source_that_this_process_does_not_run(monkeypatch):

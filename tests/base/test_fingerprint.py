@@ -4,8 +4,8 @@ import pytest
 
 import heatlib
 from heatlib.base import fingerprint
-from heatlib.workflow import plan
-from heatlib.workflow.study import load
+from heatlib.publishing import plan
+from heatlib.studies.study import load
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ from heatlib.workflow.study import load
         ("pass", "__init__.py", True),
         ("from heatlib.gev.likelihood import logpdf", "gev/fitting.py", False),
         ("import heatlib", "gev/fitting.py", False),
-        ("pass", "workflow/runner.py", False),
+        ("pass", "publishing/runner.py", False),
     ],
 )
 def test_an_edit_makes_a_chapter_and_its_followers_stale(stand_ins, monkeypatch, code, edited, stale):

@@ -10,9 +10,9 @@ import xarray as xr
 
 from heatlib.base import housekeeping
 from heatlib.base.cache import Cache
-from heatlib.workflow.cli import main
-from heatlib.workflow.runner import Runner
-from heatlib.workflow.study import load
+from heatlib.cli import main
+from heatlib.publishing.runner import Runner
+from heatlib.studies.study import load
 
 FILES = {  # by age in days
     90: "downloads/dwd/station.zip",

@@ -22,9 +22,9 @@ from heatlib import copula
 from heatlib.bsqr import steps as bulk
 from heatlib.plots import dependence, maps, report, style
 from heatlib.plots.bulk import weekly
+from heatlib.publishing.notebook import SMOKE, text
 from heatlib.record import steps as record
-from heatlib.workflow.fitted import Fit
-from heatlib.workflow.notebook import SMOKE, text
+from heatlib.studies.results import Fit
 
 _DWD = "Deutscher Wetterdienst, by way of Meteostat and Drovatocus/hitze-check; CC BY 4.0. Not homogenised."
 #: The name and the credit of each known folder. Any other takes them from its own study.

@@ -9,8 +9,8 @@ import pandas as pd
 from heatlib.base import parallel
 from heatlib.base.effort import EFFORTS
 from heatlib.plots import report
-from heatlib.workflow import notebook
-from heatlib.workflow.study import load
+from heatlib.publishing import notebook
+from heatlib.studies.study import load
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 GERMANY = Path(__file__).with_name("germany.yml")

@@ -13,8 +13,8 @@ from heatlib.copula import paper, summaries
 from heatlib.nbe.prior import Prior
 from heatlib.nbe.steps import Trainer
 from heatlib.readers import inputs
-from heatlib.workflow import fitting, synthetic
-from heatlib.workflow.study import PAPER, Study
+from heatlib.studies import pipeline, synthetic
+from heatlib.studies.study import PAPER, Study
 
 SPELLS = [(0.95, 3), (0.95, 8), (0.8, 3), (0.8, 12)]
 SHOWN = ["delta", "theta", "eta", "kappa", "nugget", "slow", "local"]
@@ -57,7 +57,7 @@ def truths():
     """At the German sites, with and without the parts that heatlib adds to the paper's field."""
     for label, settings in {"one field": ONE_FIELD, "the default prior": {}}.items():
         job = Job(common.real("germany", **settings), sizes=replace(common.STANDARD, bootstrap=50))
-        data = fitting.prepare(inputs.load(job.study), job)
+        data = pipeline.prepare(inputs.load(job.study), job)
         trainer = Trainer(xr.zeros_like(data["anomaly"]), data, job)
         broad = trainer.train(trainer.bank())
         recover(trainer, broad, synthetic.DEPENDENCE, f"The synthetic study's copula, {label}")

@@ -26,8 +26,8 @@ from heatlib.copula.steps import summarise
 from heatlib.nbe.steps import Trainer
 from heatlib.record import sites, warming
 from heatlib.record import steps as record
-from heatlib.workflow import fitting, synthetic
-from heatlib.workflow.study import Study
+from heatlib.studies import pipeline, synthetic
+from heatlib.studies.study import Study
 
 ROW, COL = np.divmod(np.arange(12), 4)
 POSITIONS = {"lon": 1.125 * COL, "lat": 46 + 1.125 * ROW, "row": ROW, "col": COL}
@@ -88,7 +88,7 @@ def margins(truth, number):
     values = [20 + truth.simulate(forced.values[w], (1 + w, number)) for w in range(truth.worlds)]
     tasmax = ("world", "year", "day", "site"), np.array(values, float)
     temperatures = CELLS.assign(gmst=gmst[: truth.worlds], tasmax=tasmax).assign_coords(day=np.arange(92))
-    return job, fitting.fit_margins(record.define(record.to_anomalies(temperatures, job), job), job)
+    return job, pipeline.fit_margins(record.define(record.to_anomalies(temperatures, job), job), job)
 
 
 def true_answers(truth, region, error, targets):
@@ -135,7 +135,7 @@ def prepare(truth):
         np.hstack(np.load(truth.folder / "1.npy")),
         np.quantile(truth.simulate(np.zeros(2000), (0, 0)), 0.95, (0, 1)),
     )
-    found = pd.DataFrame(attribution.extraction.find(warm, limits[None], np.ones(12), 3, 0.6, limits=limits[:, None]))
+    found = pd.DataFrame(attribution.heatwaves.find(warm, limits[None], np.ones(12), 3, 0.6, limits=limits[:, None]))
     rare = {
         name: round(found.groupby(1)[k].max().nlargest(POOL // 100).min(), 1)
         for name, k in (("severity", 6), ("intensity", 3))

@@ -14,14 +14,14 @@ import pandas as pd
 from scipy import special, stats
 
 import heatlib
-from heatlib.attribution import climates, evidence, margins, scenarios
+from heatlib.attribution import climates, margins, multimethod, scenarios
 from heatlib.base.effort import EFFORTS
 from heatlib.base.job import Job
 from heatlib.readers import inputs
-from heatlib.workflow import fitting
-from heatlib.workflow.study import load
+from heatlib.studies import pipeline
+from heatlib.studies.study import load
 
-sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("attribution", "workflow")]
+sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("attribution", "studies")]
 
 SLOPE, SCALE, TODAY, PERIOD = 2.0, 1.5, 1.3, 50  # K per K, K, K, years
 RESAMPLES = 200
@@ -69,8 +69,8 @@ def synthesis(replicates=500):
             )
             open_ended.append(np.isinf(found[:, 0, 2]).mean())
             for k, true in enumerate(truth):
-                result, agree = evidence.synthesise(found[0, k], found[1:, k], log=k == 0)
-                intervals = found[0, k], result[-1], evidence.quoted(result[-1], agree)
+                result, agree = multimethod.synthesise(found[0, k], found[1:, k], log=k == 0)
+                intervals = found[0, k], result[-1], multimethod.quoted(result[-1], agree)
                 hits.append([interval[1] <= true <= interval[2] for interval in intervals])
         names = [
             f"{quantity}: {way}" for quantity in ("ratio", "intensity") for way in ("observed", "weighted", "quoted")
@@ -98,8 +98,8 @@ def validation():
 def widths(path):
     """Of the intervals that the margins give at 1.3 K: for the log odds of a hot day, and the rise of two quantiles."""
     job = Job(load(path), 1, sizes=replace(EFFORTS["smoke"], gibbs=100, tune=100, nuts=100, draws=200))
-    data = fitting.prepare(inputs.load(job.study), job)
-    fits = fitting.fit_margins(data, job)
+    data = pipeline.prepare(inputs.load(job.study), job)
+    fits = pipeline.fit_margins(data, job)
     draws = fits["bsqr"][""]["alpha"].sel(way="calibrated"), fits["gev"][""].sel(way="calibrated")
     both = climates(*draws, scenarios([TODAY]))
     found = {"log ratio": np.log(margins.exceedance(both, data["threshold"]).mean("site"))}

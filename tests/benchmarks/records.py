@@ -18,8 +18,8 @@ from heatlib.attribution import check, steps
 from heatlib.base.job import Job
 from heatlib.plots import report
 from heatlib.readers import inputs
-from heatlib.workflow import fitting
-from heatlib.workflow.study import PAPER
+from heatlib.studies import pipeline
+from heatlib.studies.study import PAPER
 
 #: The paper's model, fitted with the quicker network and sampler.
 PAPERS = {"method": "paper", "network": "dense", "uncertainty": "calibrated", "summary_sites": 48}
@@ -56,7 +56,7 @@ def maxima_error(fit):
 
 
 def fitted(study, sizes):
-    return fitting.fit_record(inputs.load(study), Job(study, sizes=sizes))
+    return pipeline.fit_record(inputs.load(study), Job(study, sizes=sizes))
 
 
 def whole(name, folder):
@@ -116,7 +116,7 @@ def smoothing(name, folder):
     for years in (1, 4, 10):
         job = Job(common.real(name, gmst_smoothing=years))
         fit = heatlib.Fit(
-            job, fitting.fit_margins(fitting.prepare(inputs.load(job.study), job), job) | {"nbe": kept["nbe"]}
+            job, pipeline.fit_margins(pipeline.prepare(inputs.load(job.study), job), job) | {"nbe": kept["nbe"]}
         )
         row = steps.answer(fit.generator, fit.question).headline
         columns = {

@@ -15,7 +15,7 @@ from heatlib.readers.assembling.assembly import assemble
 from heatlib.readers.notes import Notes
 from heatlib.readers.options import InputOptions
 from heatlib.record import screening
-from heatlib.workflow import study
+from heatlib.studies import study
 
 RECORDS = {
     "Germany, from 1951": ("germany/tasmax_jja_germany_1951_2025.nc", [6, 7, 8]),

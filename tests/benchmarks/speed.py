@@ -15,8 +15,8 @@ from heatlib import attribution, nbe
 from heatlib.attribution import margins, montecarlo
 from heatlib.bsqr import quantreg
 from heatlib.nbe.prior import Prior
-from heatlib.workflow import synthetic
-from heatlib.workflow.study import Study
+from heatlib.studies import synthetic
+from heatlib.studies.study import Study
 
 GRID = np.array([(80.0 * i, 125.0 * j) for i in range(12) for j in range(10)])
 

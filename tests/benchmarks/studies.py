@@ -25,7 +25,7 @@ import psutil
 import xarray as xr
 
 from heatlib.base import store
-from heatlib.workflow import synthetic
+from heatlib.studies import synthetic
 
 TODAY = Path(__file__).resolve().parents[2]
 HEATLIB = ["-m", "heatlib"]

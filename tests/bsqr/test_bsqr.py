@@ -10,9 +10,9 @@ from scipy import linalg, optimize, special, stats
 
 from heatlib import bsqr, copula
 from heatlib.base.effort import EFFORTS
-from heatlib.bsqr import bernstein, gibbs, quantreg, sweeps
+from heatlib.bsqr import bernstein, gibbs, quantreg
 from heatlib.record import design, sites
-from heatlib.workflow import synthetic
+from heatlib.studies import synthetic
 
 EFFORT = replace(EFFORTS["standard"], chains=2, gibbs=200, draws=200)
 TAU = np.array(quantreg.LEVELS)
@@ -117,9 +117,9 @@ def test_german_slopes_and_uniforms(german):
 
 def test_the_compiled_prior_mean_is_scipys_nonnegative_fit():
     rng, centring, mean = np.random.default_rng(5), gibbs.Centring(TAU), np.empty(15)
-    compiled = numba.njit(lambda *arguments: sweeps._centre(*arguments))
+    centre = numba.njit(lambda *arguments: compiled._centre(*arguments))
     for omega in rng.uniform([-15, -2, -0.94], [15, 3, 0.94], (200, 3)):
-        compiled(omega, centring.normal_equations, np.append(1.0, rng.integers(2, size=14)), mean)
+        centre(omega, centring.normal_equations, np.append(1.0, rng.integers(2, size=14)), mean)
         np.testing.assert_allclose(mean, centring(omega), atol=1e-8)
 
 

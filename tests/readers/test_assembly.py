@@ -7,8 +7,8 @@ import xarray as xr
 
 from heatlib.base.errors import InputError
 from heatlib.readers.inputs import describe, load, screened
-from heatlib.workflow import preflight
-from heatlib.workflow.study import Study
+from heatlib.studies import preflight
+from heatlib.studies.study import Study
 
 YEARS = np.arange(1850, 2021)
 FORCED = np.maximum(YEARS - 1900, 0) / 100

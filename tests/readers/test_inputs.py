@@ -17,7 +17,7 @@ from heatlib.readers.formats.grids import layout_of
 from heatlib.readers.formats.text import read_text
 from heatlib.readers.inputs import check, describe, load, screened
 from heatlib.readers.options import InputOptions, input_files, resolve_paths
-from heatlib.workflow.study import Study
+from heatlib.studies.study import Study
 
 
 def test_a_study_survives_netcdf_and_describes_itself(field, save, gmst_table, tmp_path):

@@ -11,7 +11,7 @@ from heatlib.base.errors import InputError
 from heatlib.readers.formats import archives, text
 from heatlib.readers.formats.variables import statistic_named
 from heatlib.readers.inputs import screened
-from heatlib.workflow.study import load
+from heatlib.studies.study import load
 
 
 def csv(table, **arguments):

@@ -8,7 +8,7 @@ from scipy import stats
 from heatlib import copula
 from heatlib.base.errors import InputError
 from heatlib.record import anomalies, clusters, design
-from heatlib.workflow import synthetic
+from heatlib.studies import synthetic
 
 
 @pytest.fixture

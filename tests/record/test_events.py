@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from heatlib.attribution import extraction
+from heatlib.attribution import heatwaves
 from heatlib.base.errors import InputError
 from heatlib.record import events
 
@@ -68,7 +68,7 @@ def test_the_fast_extraction_finds_the_same_events(seed):
     if seed % 3 == 0:  # a seasonal threshold
         thresholds = thresholds + rng.normal(size=30).round(1).astype("f4")
     for climate, threshold in enumerate(thresholds):
-        fast = extraction.find(x.transpose(2, 0, 1), thresholds, weights, min_days, fraction, limits=threshold)
+        fast = heatwaves.find(x.transpose(2, 0, 1), thresholds, weights, min_days, fraction, limits=threshold)
         by_day = xr.DataArray(np.broadcast_to(threshold, (n, 30)), dims=("site", "day"))
         plain = events.find(field(x), by_day, by_site(weights), min_days, fraction)
         assert len(fast)

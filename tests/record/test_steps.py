@@ -7,8 +7,8 @@ import xarray as xr
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job
 from heatlib.record import steps
-from heatlib.workflow import synthetic
-from heatlib.workflow.study import load
+from heatlib.studies import synthetic
+from heatlib.studies.study import load
 
 BOX = {"region": [0, 3.5, 46, 49], "years": [1961, 2020]}
 

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-
 from heatlib.workflow import cli, generate
 from heatlib.workflow.study import Study, load
 

@@ -9,7 +9,7 @@ import pytest
 
 from heatlib.readers.inputs import check, load
 from heatlib.readers.options import BUILT_IN, InputOptions
-from heatlib.workflow.study import Study
+from heatlib.studies.study import Study
 
 SETTINGS = BUILT_IN["germany"] | {"years": [1995, 2024], "region": [5, 15, 47, 55], "gmst_smoothing": 1}
 

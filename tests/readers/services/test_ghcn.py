@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 from heatlib.base.errors import InputError
+from heatlib.publishing import chapters, plan
 from heatlib.readers.inputs import check, load
 from heatlib.readers.services import download, ghcn
 from heatlib.record import anomalies
-from heatlib.workflow import chapters, plan
-from heatlib.workflow.study import Study
+from heatlib.studies.study import Study
 
 SETTINGS = {"source": "ghcn", "region": [-100, -90, 30, 40], "years": [1990, 2019], "season": [7]}
 

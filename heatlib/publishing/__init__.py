@@ -1,0 +1,1 @@
+"""Running the notebooks, building the book, sweeps and exercises."""

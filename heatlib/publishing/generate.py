@@ -1,0 +1,190 @@
+"""Everything made from the definition of a study: parameter cells, the settings page and a folder to start from.
+
+``python -m heatlib.publishing.generate`` brings a checkout up to date, and with ``--check`` only says what is not.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import jupytext
+from nbformat import NotebookNode
+
+from heatlib.base.errors import InputError
+from heatlib.publishing import chapters, plan
+from heatlib.publishing.notebook import PARAMETERS_HEADER
+from heatlib.studies.study import BUILT_IN, STAGES, Study, stages_of
+
+_PROSE = "# Writes the text below, with the numbers of this run."
+_HEADINGS = {
+    "source": "What to read",
+    "title": "Heatwaves and regions",
+    "max_warming": "Margins",
+    "nu": "Dependence",
+    "tail_start": "Attribution",
+    "effort": "Computation",
+}
+
+_SETTINGS_PAGE = """\
+<!-- Written by `make sync` from heatlib/studies/study.py and heatlib/readers/options.py. -->
+
+# Settings
+
+A study is a YAML file with one `key: value` a line. Every key is also an option of the command line
+(`-p min_days 5`), a parameter of each notebook, and something to vary in a [sweep](sweeps.md).
+
+```yaml
+factual: tasmax_*.nc    # paths count from the folder of this file
+gmst: gmst.csv
+baseline: [1951, 1980]
+event: 2003-08-10
+```
+
+An unknown or repeated key is an error. The last column of each table names the first stage that runs again when
+the key changes, or all such stages if they are few.
+"""
+
+
+def parameters_cell(study: str = "synthetic") -> str:
+    """The code of every notebook's parameters cell.
+
+    Args:
+        study: A study file, or a built-in name.
+
+    Returns:
+        The code.
+    """
+    lines = [
+        PARAMETERS_HEADER,
+        f'study = "{study}"  # a study file, or one of: {", ".join(BUILT_IN)}',
+        "out = None  # the folder for results; None is _build/STUDY",
+        "workers = None  # local processes; None is all cores",
+        "scheduler = None  # the address of a Dask scheduler",
+    ]
+    return "\n".join([*lines, *(f"{key} = ..." for key in Study.model_fields)])
+
+
+def with_parameters(notebook: NotebookNode, study: str = "synthetic") -> NotebookNode:
+    """The notebook, with its cell tagged ``parameters`` filled in, and its plumbing folded for JupyterLab.
+
+    What the book hides is folded. A folded cell shows its first line, so that is made a comment.
+
+    Args:
+        notebook: It is changed in place.
+        study: A study file, or a built-in name.
+
+    Returns:
+        The notebook.
+    """
+    for cell in notebook.cells:
+        if chapters.tagged(cell, "parameters"):
+            cell.source = parameters_cell(study)
+        if cell.cell_type == "code" and chapters.tagged(cell, "parameters", "hide-input", "remove-input"):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+            cell.source = cell.source if cell.source.startswith("#") else f"{_PROSE}\n{cell.source}"
+    return notebook
+
+
+def with_models(notebook: NotebookNode, package: Path) -> NotebookNode:
+    """The notebook, with each cell tagged ``model`` filled from the ``module`` that it names, less its docstring."""
+    for cell in notebook.cells:
+        if chapters.tagged(cell, "model"):
+            source = (package / cell.metadata["module"]).read_text("utf-8")
+            cell.source = re.sub(r'\Ar?""".*?"""', "", source, flags=re.S).strip()
+    return notebook
+
+
+def _yaml(value: Any) -> str:
+    return value if isinstance(value, str) and value.isalnum() else json.dumps(value, default=str)
+
+
+def settings_page() -> str:
+    """The text of book/settings.md."""
+    lines = [_SETTINGS_PAGE.rstrip()]
+    for key, field in Study.model_fields.items():
+        if key in _HEADINGS:
+            lines += ["", f"## {_HEADINGS[key]}", "", "| Key | Default | Meaning | Reruns |", "|---|---|---|---|"]
+        stages = stages_of(key)
+        onwards = len(stages) > 1 and tuple(stages) == STAGES[-len(stages) :]
+        reruns = f"from {stages[0]}" if onwards else ", ".join(stages) or "front page"
+        lines.append(f"| `{key}` | `{_yaml(field.default)}` | {field.description} | {reruns} |")
+    lines += ["", "## Built-in studies", "", "Each is the defaults with these keys changed."]
+    for name, settings in BUILT_IN.items():
+        lines += ["", f"`{name}`:", "", "```yaml", *(f"{key}: {_yaml(v)}" for key, v in settings.items()), "```"]
+    return "\n".join(lines) + "\n"
+
+
+def study_template() -> str:
+    """A study file that runs as it is, with every other key explained and commented out."""
+    lines = [
+        "# Run this study, with the notebooks beside it:  heatlib run study.yml -o out",
+        "# For your own data, delete the next line and set `factual` and `gmst`.",
+        "source: synthetic",
+    ]
+    for key, field in Study.model_fields.items():
+        lines += ["", f"# --- {_HEADINGS[key]} ---"] if key in _HEADINGS else []
+        if key != "source":
+            note = str(field.description)
+            if key in BUILT_IN["synthetic"]:
+                note += f" With `source: synthetic` the default is {_yaml(BUILT_IN['synthetic'][key])}."
+            lines += ["", *textwrap.wrap(note, 100, initial_indent="# ", subsequent_indent="# ")]
+            lines.append(f"#{key}: {_yaml(field.default)}")
+    return "\n".join(lines) + "\n"
+
+
+def init(folder: Path, student: bool = False, notebooks: Path = chapters.BUILT_IN) -> None:
+    """Write study.yml and editable notebooks to ``folder``; for a ``student``, without the solutions.
+
+    The prose pages that the notebooks link to are copied too, so that those links work in JupyterLab.
+
+    Args:
+        folder: It may exist, but none of the files may.
+        student: Whether to leave out the solutions.
+        notebooks: The folder to copy them from.
+    """
+    files = {"study.yml": study_template()}
+    for name in plan.NEEDS:
+        notebook = with_parameters(chapters.read(notebooks, name), "../study.yml")
+        pair = chapters.as_files(chapters.without_solutions(notebook) if student else notebook, name)
+        files |= {f"notebooks/{file}": text for file, text in pair.items()}
+    for page in sorted(set(re.findall(r"\]\(\.\./(book/[\w-]+\.md)", "".join(files.values())))):
+        files[page] = (chapters.HOME / page).read_text("utf-8")
+    if taken := [file for file in files if (folder / file).exists()]:
+        raise InputError(f"{folder / taken[0]} exists already. Nothing was written; choose another folder.")
+    for file, text in files.items():
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        (folder / file).write_text(text, "utf-8")
+
+
+def sync(root: Path, check: bool = False) -> list[Path]:
+    """Write the generated files of a checkout, or only ``check`` them. Return those that were out of date.
+
+    Args:
+        root: The checkout.
+        check: Whether to write nothing.
+
+    Returns:
+        The files that were out of date.
+    """
+    wanted = {root / "book" / "settings.md": settings_page()}
+    for script in sorted((root / "notebooks").glob("*.py")):
+        notebook = with_models(jupytext.read(script), root / "heatlib")
+        pair = chapters.as_files(notebook if script.stem == "sweep" else with_parameters(notebook), script.stem)
+        wanted |= {script.with_name(file): text for file, text in pair.items()}
+    outdated = [path for path, text in wanted.items() if not path.is_file() or path.read_text("utf-8") != text]
+    for path in [] if check else outdated:
+        path.write_text(wanted[path], "utf-8")
+    return outdated
+
+
+if __name__ == "__main__":
+    checking = "--check" in sys.argv[1:]
+    found = [str(path) for path in sync(Path(), checking)]
+    if found and checking:
+        sys.exit(f"Out of date: {', '.join(found)}. Edit the .py file of a notebook, then run `make sync`.")
+    print(f"Wrote {', '.join(found)}." if found else "The generated files are up to date.")

@@ -1,0 +1,155 @@
+"""Execute one notebook through papermill, in this environment's Python, with its logs kept out of its pages."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+from papermill.exceptions import PapermillExecutionError
+
+from heatlib.base.errors import InputError
+from heatlib.base.parallel import PROGRESS_MARK
+from heatlib.publishing import chapters
+from heatlib.publishing.launcher import Launcher
+
+
+class BuildError(RuntimeError):
+    """A cell failed, or the book did not build. The message names the chapter and the cause."""
+
+
+class _Relay:
+    """Stands for a notebook's standard error: progress goes to the terminal, and all else to the log."""
+
+    def __init__(self, log: IO[str], show: bool) -> None:
+        self.log, self.show, self.shown = log, show, time.monotonic()
+
+    def write(self, text: str) -> None:
+        for line in filter(None, text.split("\n")):
+            if not (line.startswith(PROGRESS_MARK) and line.endswith('"')):
+                self.log.write(line + "\n")
+            elif self.show:
+                self.progress(json.loads(line.removeprefix(PROGRESS_MARK)))
+
+    def progress(self, line: str) -> None:
+        if sys.stderr.isatty():
+            print(f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+        elif line and time.monotonic() - self.shown > 10:
+            self.shown = time.monotonic()
+            print(f"  {line}", file=sys.stderr, flush=True)
+
+    def flush(self) -> None:
+        self.log.flush()
+
+
+def execute(
+    notebook: NotebookNode,
+    parameters: Mapping[str, Any],
+    *,
+    name: str,
+    logs: Path,
+    launcher: Launcher,
+    show_progress: bool = True,
+) -> NotebookNode:
+    """Execute a notebook in a new kernel.
+
+    Args:
+        notebook: What to run.
+        parameters: Values for its parameters cell.
+        name: Its name in logs and errors.
+        logs: The folder for ``NAME.log``, which takes the notebook's standard error.
+        launcher: Starts the kernel.
+        show_progress: Whether progress goes to the terminal.
+
+    Returns:
+        The executed notebook, without its standard error.
+    """
+    logs.mkdir(parents=True, exist_ok=True)
+    failed = logs / f"{name}.failed.ipynb"
+    failed.unlink(missing_ok=True)
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    (logs / f"{name}.log").write_text("")
+    with tempfile.TemporaryDirectory() as scratch, (logs / f"{name}.log").open("a", encoding="utf-8") as log:
+        source, result = Path(scratch, "in.ipynb"), Path(scratch, "out.ipynb")
+        nbformat.write(notebook, source)
+        relay = _Relay(log, show_progress)
+        try:
+            executed = papermill.execute_notebook(
+                source,
+                result,
+                dict(parameters) if any(chapters.tagged(cell, "parameters") for cell in notebook.cells) else None,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                start_timeout=300,
+                stderr_file=relay,
+                kernel_manager_class=_manager(Path(scratch), launcher, Path(log.name)),
+            )
+        except PapermillExecutionError as error:
+            if error.ename == InputError.__name__:
+                raise InputError(f"{name}: {error.evalue}") from None
+            shutil.copyfile(result, failed)
+            trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
+            log.write(trace)
+            cell = "\n".join(f"    {line}" for line in error.source.splitlines()[:12])
+            raise BuildError(
+                f"Chapter {name} failed with {error.ename}: {error.evalue}\nin this cell:\n{cell}\n"
+                f"The traceback is in {log.name}, and the notebook so far in {failed}."
+            ) from None
+        except DeadKernelError:
+            raise BuildError(
+                f"Chapter {name} failed: its Python process died, most often for lack of memory. See {log.name}, "
+                "and try fewer --workers. Finished work is kept."
+            ) from None
+        finally:
+            relay.progress("")
+    return _tidy(executed)
+
+
+def _manager(scratch: Path, launcher: Launcher, log: Path) -> type[AsyncKernelManager]:
+    """A kernel manager that starts this Python, whatever kernels the user has installed."""
+
+    class Provisioner(LocalProvisioner):
+        async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
+            process: Any = launcher.start(cmd[2], cmd[3:], log)
+            self.process, self.pid, self.pgid = process, process.pid, process.pid
+            return self.connection_info
+
+    class Manager(AsyncKernelManager):
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            return KernelSpec(argv=command, language="python", display_name="heatlib")
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            self.connection_file = str(scratch / "kernel.json")
+            if os.name == "posix" and len(str(scratch)) < 90:  # socket files: concurrent runs cannot race for ports
+                self.transport, self.ip = "ipc", str(scratch / "socket")
+            self.kernel_id = scratch.name
+            self.provisioner = Provisioner(kernel_id=self.kernel_id, kernel_spec=self.kernel_spec, parent=self)
+            await super().start_kernel(**options)
+
+    return Manager
+
+
+def _tidy(notebook: NotebookNode) -> NotebookNode:
+    notebook.cells = [cell for cell in notebook.cells if not chapters.tagged(cell, "injected-parameters")]
+    notebook.metadata.pop("papermill", None)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    return notebook

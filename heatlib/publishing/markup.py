@@ -1,0 +1,143 @@
+"""The chapters are plain Markdown, which any notebook viewer renders. For the book, it is turned into MyST here.
+
+A chapter numbers its own figures, equations and exercises, so that they have numbers in JupyterLab too. In the book
+Sphinx counts them again, and :func:`numbers` lets a test hold the two counts alike.
+"""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+
+from heatlib.publishing import chapters
+from heatlib.studies.study import STAGES
+
+_TITLE = re.compile(r"\A# (?P<number>[1-6])\. (?P<name>.+)")
+_BOX = re.compile(r"^> \*\*(?P<title>[^*\n]+)\*\*\n>\n(?P<body>(?:>.*\n?)+)", re.M)
+_EQUATION = re.compile(r"\s*\\tag\{(\d+)\.(\d+)\}\s*\$\$")
+_CAPTION = re.compile(r"\A\*\*Figure (\d+)\.(\d+)\.\*\* (?P<caption>.+?)(?:\n\n|\Z)", re.S)
+_EXERCISE = re.compile(r"\A### Exercise (\d+)\.(\d+): (?P<title>.+)\n*")
+_CLASSES = {"Note": "note", "Warning": "warning", "Try it": "tip"}
+_LAUNCH = """
+
+{{bdg-link-primary}}`Open in your JupyterLab <http://localhost:8888/lab/tree/notebooks/{stem}.ipynb>`
+once you have [started it](../book/running.md#in-jupyterlab).
+"""
+
+
+def numbers(notebook: NotebookNode) -> dict[str, list[str]]:
+    """The numbers that a chapter gives to each ``Figure``, ``Equation`` and ``Exercise``, in order, such as "2.1".
+
+    Args:
+        notebook: A chapter.
+
+    Returns:
+        The numbers by kind.
+    """
+    prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    patterns = {"Figure": _CAPTION, "Equation": _EQUATION, "Exercise": _EXERCISE}
+    return {kind: [f"{m[1]}.{m[2]}" for text in prose for m in p.finditer(text)] for kind, p in patterns.items()}
+
+
+def exercise(cell: NotebookNode) -> str | None:
+    """The number of the exercise that a cell sets, if it does.
+
+    Args:
+        cell: Any cell.
+
+    Returns:
+        Such as "2.1", or None.
+    """
+    found = _EXERCISE.match(cell.source) if cell.cell_type == "markdown" else None
+    return f"{found[1]}.{found[2]}" if found else None
+
+
+def directives(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    """The cells, changed in place, with boxes, equations, exercises and solutions in MyST. No code cell moves.
+
+    Args:
+        cells: Those of a chapter.
+
+    Returns:
+        The cells, with gates round each solution.
+    """
+    label = None
+    for solution, group in itertools.groupby(cells, lambda cell: chapters.tagged(cell, "solution")):
+        gated = solution and label  # a notebook that is written in MyST has gates of its own
+        if gated:
+            yield new_markdown_cell(f"```{{solution-start}} {label}\n:class: dropdown\n```")
+        for cell in group:
+            if chapters.tagged(cell, "starter"):
+                cell.metadata.tags += ["hide-input", "remove-output"]
+                cell.metadata.mystnb = {"code_prompt_show": "Show the code to start from"}
+            elif chapters.tagged(cell, "hide-input") and (comment := re.match(r"# (.+)", cell.source)):
+                cell.metadata.setdefault("mystnb", {}).setdefault("code_prompt_show", f"Code: {_prompt(comment[1])}")
+            if cell.cell_type == "markdown":
+                cell.source = _prose(cell.source)
+            if number := exercise(cell):
+                label = f"exercise-{number.replace('.', '-')}"
+                cell.source = _EXERCISE.sub(rf"::::{{exercise}} \g<title>\n:label: {label}\n\n", cell.source) + "\n::::"
+            yield cell
+        if gated:
+            yield new_markdown_cell("```{solution-end}\n```")
+
+
+def _prompt(comment: str) -> str:
+    """A cell's opening comment as the label of its fold. The book takes braces there for fields."""
+    return re.sub("[{}]", "", comment[0].lower() + comment[1:].rstrip(".")).replace("set-up: ", "")
+
+
+def _prose(text: str) -> str:
+    def box(found: re.Match[str]) -> str:
+        body = re.sub(r"(?m)^> ?", "", found["body"]).strip()
+        return f":::{{admonition}} {found['title']}\n:class: {_CLASSES.get(found['title'], 'note')}\n\n{body}\n:::\n"
+
+    if title := _TITLE.match(text):  # the table of contents numbers the chapters
+        launch = _LAUNCH.format(stem=chapters.stem(STAGES[int(title["number"]) - 1]))
+        text = f"# {title['name']}{launch}{text[title.end() :]}"
+    text = _EQUATION.sub(r"\n$$ (equation-\1-\2)", _BOX.sub(box, text))
+    return re.sub(r"\A\*\*Solution\.\*\*\s*", "", text)
+
+
+def attach_captions(cells: list[NotebookNode]) -> None:
+    """Move each caption from the start of a Markdown cell to the figure above it, if the chapter has run.
+
+    Args:
+        cells: Those of a page; they are changed in place.
+    """
+    figure = None
+    for cell in cells:
+        if "image" in cell.metadata.get("mystnb", {}):
+            figure = cell
+        elif cell.cell_type == "markdown" and figure and (found := _CAPTION.match(cell.source)):
+            figure.metadata.mystnb["figure"] = {"caption": found["caption"], "name": f"figure-{found[1]}-{found[2]}"}
+            cell.source, figure = cell.source[found.end() :], None
+
+
+def binder(config: Mapping[str, Any], environment: Mapping[str, str] = os.environ) -> dict[str, Any]:
+    """The keys to add to the book's ``config`` for a Binder button on every chapter.
+
+    Binder needs the repository's address: that in the config, or else that of the GitHub workflow which builds the
+    book. Without either there is no button.
+
+    Args:
+        config: The content of ``_config.yml``.
+        environment: The environment's variables.
+
+    Returns:
+        The keys, or none.
+    """
+    repository = config.get("repository", {})
+    if not repository.get("url") and environment.get("GITHUB_SERVER_URL") == "https://github.com":
+        repository = {"url": f"https://github.com/{environment['GITHUB_REPOSITORY']}"}
+        repository["branch"] = environment.get("GITHUB_SHA", "HEAD")
+    if not repository.get("url"):
+        return {}
+    buttons = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
+    return {"repository": {"branch": "HEAD", **repository}, "launch_buttons": buttons}

@@ -1,0 +1,254 @@
+"""What a notebook needs around its statistics: its study, the results of earlier chapters, and prose from the run."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import re
+import shlex
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from IPython.display import display
+
+from heatlib.base import parallel, store
+from heatlib.base.cache import Cache
+from heatlib.base.errors import InputError
+from heatlib.base.job import Job, Result
+from heatlib.plots.prose import SMOKE, SYNTHETIC, text
+from heatlib.publishing import chapters, plan
+from heatlib.studies.study import Study, check_names, load, stamp
+
+__all__ = ["SMOKE", "SYNTHETIC", "Run", "say", "text"]  # what the notebooks import
+RUN_PARAMETERS = ("study", "out", "workers", "scheduler")
+PARAMETERS_HEADER = "# A setting left at ... is as in the study. Change one here, or pass it with papermill -p."
+_NEEDS_STEPS = ("threshold", "leave_out", "event_in_fit", "event_return_period")  # the library alone cannot honour them
+
+
+def say(markdown: str) -> None:
+    """Show prose computed in the run. The book renders it as MyST; pass names from files through :func:`text`.
+
+    Args:
+        markdown: The prose.
+    """
+    display({"text/markdown": _plain(markdown), "text/plain": markdown}, metadata={"myst": markdown}, raw=True)
+
+
+def _plain(markdown: str) -> str:
+    """The same for JupyterLab, which knows no directives: an admonition becomes a quotation, or folds as HTML."""
+
+    def quote(found: re.Match[str]) -> str:
+        heading = found["title"].strip() if found["kind"] == "admonition" else found["kind"].capitalize()
+        body = found["body"] if found["kind"] == "admonition" else found["title"] + "\n" + found["body"]
+        lines = [line for line in body.strip().splitlines() if not re.match(r":[\w-]+:", line)]
+        if ":class: dropdown" in body:
+            return "\n\n".join([f"<details><summary>{heading}</summary>", "\n".join(lines).strip(), "</details>"])
+        return "\n".join(f"> {line}" for line in (f"**{heading}**", "", *lines))
+
+    kinds = "admonition|attention|caution|danger|error|hint|important|note|tip|warning"
+    pattern = rf"^(?P<fence>`{{3,}}|:{{3,}})\{{(?P<kind>{kinds})\}}(?P<title>[^\n]*)\n(?P<body>.*?)^(?P=fence)[ \t]*$"
+    return re.sub(pattern, quote, markdown, flags=re.M | re.S)
+
+
+def default_out(study: str | Path | Study) -> Path:
+    """Where a study's results go unless told otherwise.
+
+    Args:
+        study: A study, its file or a built-in name.
+
+    Returns:
+        A folder in ``_build``.
+    """
+    return Path("_build", "study" if isinstance(study, Study) else Path(study).stem).absolute()
+
+
+@dataclass(frozen=True)
+class Run:
+    """One notebook's part in a study. Begin with ``run = Run.start("bsqr", globals())``."""
+
+    stage: str
+    study: Study
+    out: Path
+    workers: int | None = None
+    scheduler: str | None = None
+    notebooks: Path = chapters.BUILT_IN
+    fingerprints: Mapping[str, str] = field(default_factory=dict, repr=False)
+    cached: Cache = field(default_factory=Cache, repr=False)
+    """Memoises a slow call: ``run.cached(bsqr.fit)(...)``."""
+
+    @classmethod
+    def start(cls, stage: str, namespace: Mapping[str, Any]) -> Run:
+        """Resolve the study from the parameters in ``namespace``, quieten the libraries, and show any caveat.
+
+        Args:
+            stage: The notebook's stage, or ``index`` or ``tour``.
+            namespace: The notebook's ``globals()``.
+
+        Returns:
+            The run.
+        """
+        check_names([stage], plan.NEEDS, "notebook")
+        known = [*RUN_PARAMETERS, *Study.model_fields]
+        check_names(_parameter_names(namespace), known, "parameter")
+        given = {name: namespace[name] for name in known if namespace.get(name, ...) is not ...}
+        source, out = given.pop("study", "synthetic"), given.pop("out", None)
+        if isinstance(earlier := namespace.get("run"), Run) and source is earlier.study:  # the cell is run again
+            out = out or earlier.out
+            # Later cells reuse names such as `gmst` for arrays, which are no settings.
+            given = {name: v for name, v in given.items() if isinstance(v, str | int | float | list | Path | None)}
+        workers, scheduler = given.pop("workers", None), given.pop("scheduler", None)
+        parallel.count(workers)
+        study = load(source, given)
+        if planned := json.loads(os.environ.get("HEATLIB_PLAN", "{}")):
+            if changed := [key for key, value in study.settings().items() if value != planned["settings"][key]]:
+                raise InputError(f"The notebook sets `{changed[0]}` for itself. Move that to the study file.")
+            folder, fingerprints = Path(planned["notebooks"]), planned["fingerprints"]
+        else:
+            folder = chapters.find(Path.cwd())
+            fingerprints = plan.fingerprints(study, folder)
+        declared = _parameter_names(namespace, injected=False)
+        for key in _NEEDS_STEPS if declared and stage != "tour" else ():
+            if key not in declared and getattr(study, key) != Study.model_fields[key].default:
+                raise InputError(
+                    f"These notebooks are older than `{key}`, and would ignore it. `heatlib init` makes new ones."
+                )
+        quieten()
+        if stage != "tour" and study.effort == "smoke" and not planned:  # the book marks every page itself
+            say(f"```{{warning}}\n{SMOKE}\n```")
+        if stage != "tour" and study.source == "synthetic":
+            say(f"```{{note}}\n{SYNTHETIC}\n```")
+        out = Path(out).expanduser().absolute() if out else default_out(source)
+        return cls(stage, study, out, workers, scheduler, folder, fingerprints)
+
+    @property
+    def job(self) -> Job:
+        """The study and the means to compute it, which every step takes."""
+        return Job(self.study, self.workers, self.scheduler, self.cached)
+
+    @property
+    def compute(self) -> dict[str, Any]:
+        """``workers``, ``scheduler`` and ``cache``, to pass on: ``nbe.simulate_bank(..., **run.compute)``."""
+        return self.job.compute
+
+    def save(self, main: xr.Dataset, /, **groups: xr.Dataset) -> None:
+        """Write this stage's result to OUT/results/STAGE.nc, with ``main`` at the root and a group per keyword.
+
+        Args:
+            main: The root of the file.
+            **groups: The other datasets.
+        """
+        store.write_result(self._path(self.stage), {"": main, **groups}, self._record())
+
+    def keep(self, result: Result) -> None:
+        """The same for the ``result`` of a chapter's steps, which has its root under ``""``.
+
+        Args:
+            result: Datasets by group.
+        """
+        store.write_result(self._path(self.stage), result, self._record())
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        """Write OUT/results/NAME.csv, and beside it NAME.csv.json with its format version, settings and versions.
+
+        Args:
+            name: The file's name, without suffix.
+            table: Its rows.
+        """
+        store.write_table(self.out / "results" / f"{name}.csv", table, self._record())
+
+    def write_page(self, name: str, html: str) -> None:
+        """Write OUT/results/NAME.html, which the book gets a copy of, and beside it NAME.html.json.
+
+        Args:
+            name: The file's name, without suffix.
+            html: A whole page.
+        """
+        store.write_bytes(self.out / "results" / f"{name}.html.json", json.dumps(self._record(), indent=1).encode())
+        store.write_bytes(self.out / "results" / f"{name}.html", html.encode())
+
+    def results(self) -> dict[str, Result]:
+        """The whole results of the stages that this one may load, by stage."""
+        roots = {stage: self.load(stage) for stage in plan.NEEDS[self.stage]}
+        groups = {stage: store.read_header(self._path(stage))[1] for stage in roots}
+        return {stage: {"": root} | {g: self.load(stage, g) for g in groups[stage]} for stage, root in roots.items()}
+
+    def has(self, stage: str, group: str | None = None) -> bool:
+        """Whether a stage's result, or one group of it, is there and up to date. Nothing is computed.
+
+        Args:
+            stage: Any stage.
+            group: A group of its file; None is the root.
+
+        Returns:
+            True if it is.
+        """
+        check_names([stage], plan.NEEDS["index"], "stage")
+        attrs, groups = store.read_header(self._path(stage))
+        return attrs.get("fingerprint") == self.fingerprints[stage] and (group is None or group in groups)
+
+    def load(self, stage: str, group: str | None = None) -> xr.Dataset:
+        """Read an earlier stage's result, computing it first if it is missing or stale.
+
+        The attributes that :meth:`save` added are left out, so that they do not enter the keys of cached calls.
+
+        Args:
+            stage: This stage, or one that it needs.
+            group: A group of its file; None is the root.
+
+        Returns:
+            The dataset.
+        """
+        if stage != self.stage and stage not in plan.NEEDS[self.stage]:
+            raise InputError(f"`{self.stage}` cannot load `{stage}`. It may load: {', '.join(plan.NEEDS[self.stage])}.")
+        if not self.has(stage):
+            self._catch_up(stage)
+        if not self.has(stage, group):
+            raise InputError(f"The result of `{stage}` has no group `{group}`. Ask with run.has({stage!r}, {group!r}).")
+        dataset = store.read_netcdf(self._path(stage), group)
+        if group is None:
+            dataset.attrs = {name: value for name, value in dataset.attrs.items() if name not in self._record()}
+        return dataset
+
+    def _catch_up(self, stage: str) -> None:
+        if stage == self.stage or "HEATLIB_PLAN" in os.environ:
+            command = f"heatlib run STUDY -o {shlex.quote(str(self.out))}"
+            raise InputError(f"`{stage}` has no result for this study yet. `{command}` computes it.")
+        from heatlib.publishing.runner import Runner  # it loads papermill
+
+        job = Runner(self.study, self.out, self.notebooks, self.workers, self.scheduler)
+        if job.fingerprints[stage] != self.fingerprints[stage]:
+            raise InputError("The inputs or the code changed after this notebook started. Restart it from the top.")
+        job.compute([name for name in (*plan.NEEDS[stage], stage) if not self.has(name)])
+
+    def _record(self) -> dict[str, Any]:
+        return stamp(self.study, self.stage, self.fingerprints[self.stage])
+
+    def _path(self, stage: str) -> Path:
+        return self.out / "results" / f"{stage}.nc"
+
+
+def _parameter_names(namespace: Mapping[str, Any], injected: bool = True) -> list[str]:
+    """The names assigned by the parameters cell as last run, and by the cell that papermill put after it."""
+    names: list[str] = []
+    for cell in namespace.get("In", ()):
+        if cell.startswith(PARAMETERS_HEADER):
+            names = []
+        if cell.startswith(PARAMETERS_HEADER) or (injected and cell.startswith("# Parameters\n")):
+            names += re.findall(r"(?m)^(\w+) *=", cell)
+    return names
+
+
+def quieten() -> None:
+    """Keep the libraries' logs and notices of deprecation out of the pages."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+    logging.disable(logging.WARNING)
+    for category in (DeprecationWarning, FutureWarning):
+        warnings.simplefilter("ignore", category)
+    warnings.filterwarnings("ignore", "IProgress not found")

@@ -1,0 +1,268 @@
+"""Run a study's notebooks in order, skipping those that are up to date, and build its book.
+
+An executed notebook is its own record: its metadata names the key it was run under and the digest of every file it
+wrote. Notebook and files are also copied to the cache, from which any run that needs the same key takes them.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+import nbformat
+import yaml
+from nbformat import NotebookNode
+
+from heatlib.base import fingerprint, housekeeping, parallel, store
+from heatlib.base.cache import Cache
+from heatlib.base.errors import InputError
+from heatlib.publishing import book, chapters, kernel, plan
+from heatlib.publishing.launcher import Launcher
+from heatlib.studies import timing
+from heatlib.studies.study import STAGES, Study, check_names
+
+_ORDER = ("data", "gev", "bsqr", "tour", "copula", "nbe", "attribution", "evidence", "index")
+_BESIDE = ("gev", "tour")  # no chapter waits for these but the last
+
+
+@dataclass
+class Runner:
+    """One study and the folder its results go to.
+
+    Args:
+        study: The settings.
+        out: The folder for results.
+        notebooks: The folder of the chapters.
+        workers: The number of local processes; None takes all cores.
+        scheduler: The address of a Dask scheduler, if any.
+        quiet: Whether to keep progress off the terminal.
+        force: Whether to execute even the notebooks that are up to date, though still with cached fits.
+    """
+
+    study: Study
+    out: Path
+    notebooks: Path = chapters.BUILT_IN
+    workers: int | None = None
+    scheduler: str | None = None
+    quiet: bool = False
+    force: bool = False
+
+    def __post_init__(self) -> None:
+        parallel.count(self.workers)
+        self._disturbed = ""  # once inputs or code change under this run, a mark by which only it accepts its results
+        self.out, self.notebooks, self.cache = self.out.absolute(), self.notebooks.resolve(), Cache()
+        self.fingerprints = plan.fingerprints(self.study, self.notebooks)
+        self._evidence = chapters.exists(self.notebooks, "evidence")  # a copy of the first release's has none
+        folders = dict.fromkeys(plan.NEEDS, self.notebooks) | (
+            {} if self._evidence else {"evidence": chapters.BUILT_IN}
+        )
+        self.sources = {name: chapters.read(folder, name) for name, folder in folders.items()}
+        if self.study.models and not self._evidence:
+            raise InputError(
+                f"`models` needs the notebook `evidence`, which {self.notebooks} lacks. Use `heatlib init`."
+            )
+        self._code = {name: plan.code_digest(source, self.notebooks) for name, source in self.sources.items()}
+
+    def run(self, until: str = STAGES[-1]) -> Path:
+        """Run the stages, the tour and the front page, and build the book.
+
+        Args:
+            until: The last stage to run.
+
+        Returns:
+            The book's first page.
+        """
+        check_names([until], STAGES, "stage")
+        book.check_target(self.out)
+        if self.study.effort == "paper":
+            self._tell(timing.expected_time(self.study, self.workers))
+        with self._folder():
+            last = ["evidence"] * (self._evidence and until == STAGES[-1])
+            if not self._finished(self.out, "nbe", [self._key("nbe", True)]):
+                self._head_start("spare", "draft", str(self.notebooks), self.study.effort)
+            self._update_all([*STAGES[: STAGES.index(until) + 1], *last, "tour", "index"], solutions=True)
+            pages = {
+                chapters.stem(name): book.page(source, self._finished(self.out, name, [self._key(name, True)]))
+                for name, source in self.sources.items()
+            }
+            self._tell("book: building")
+            first = book.build(pages, self.out, smoke=self.study.effort == "smoke", label=self.fingerprints["index"])
+            for page in (self.out / "results").glob("*.html"):
+                store.write_bytes(first.with_name(page.name), page.read_bytes())
+            return first
+
+    def compute(self, stages: Iterable[str] = STAGES) -> None:
+        """Bring the results of these stages up to date, without the exercises' solutions and without a book.
+
+        Args:
+            stages: Their names, with those of the stages that they load.
+        """
+        with self._folder():
+            self._update_all(list(stages), solutions=False)
+
+    @contextmanager
+    def _folder(self) -> Iterator[None]:
+        """Hold the output folder, cleared of all that does not belong to this study."""
+        with exclusive(self.out), housekeeping.in_use(self.cache.folder):
+            for name in plan.NEEDS:
+                self._set_aside(name, unless=self.fingerprints[name])
+            book.set_aside(self.out, unless=self.fingerprints["index"])
+            for partial in (self.out / "results").glob(".*.partial"):
+                partial.unlink()
+            settings = yaml.safe_dump(self.study.settings(), sort_keys=False, default_flow_style=None)
+            store.write_bytes(self.out / "results" / "settings.yml", settings.encode())
+            planned = {"settings": self.study.settings(), "fingerprints": self.fingerprints}
+            variables = {"HEATLIB_PLAN": json.dumps(planned | {"notebooks": str(self.notebooks)})}
+            cwd = self.out if self.notebooks == chapters.BUILT_IN else self.notebooks
+            with Launcher(cwd, variables) as self._launcher:
+                yield
+
+    def _head_start(self, module: str, *arguments: str) -> None:
+        """Let a spare core prepare what a later step will look for in the cache."""
+        if parallel.count(self.workers) > 1:
+            self._launcher.start(f"heatlib.publishing.{module}", arguments, self.out / "logs" / f"{module}.log")
+
+    def _key(self, name: str, solutions: bool) -> str:
+        loaded = () if name in STAGES else plan.NEEDS[name]
+        shown = [fingerprint.file_digest(self.out / "results" / f"{stage}.nc") for stage in loaded]
+        return fingerprint.digest(self.fingerprints[name], self._code[name], solutions, shown)
+
+    def _update_all(self, names: list[str], solutions: bool) -> None:
+        """Go through the notebooks in order. Given two cores, those of _BESIDE run alongside the ones after them."""
+        beside: dict[str, Future[None]] = {}
+        if "nbe" in names and not any(Path(os.environ["NUMBA_CACHE_DIR"]).glob("*/pairs.*.nbc")):
+            self._head_start("warmup")
+        try:
+            for name in sorted(names, key=_ORDER.index):
+                asked = name == "attribution" and "evidence" in names and self.study.event
+                if asked and not (self.out / "results" / "both_ways.csv").is_file():
+                    self._head_start("spare", "second_fit", str(self.out / "results"))
+                for needed in set(beside) & set(plan.NEEDS[name]):
+                    beside[needed].result()
+                if name in _BESIDE and parallel.count(self.workers) > 1:  # one at a time, for the sake of memory
+                    beside[name] = parallel.in_background(self._update_after, [*beside.values()], name, solutions)
+                else:
+                    self._update(name, solutions)
+        except Exception:
+            wait(beside.values())  # their work is kept, and the folder stays ours until they stop writing to it
+            raise
+        wait(beside.values())
+        for future in beside.values():
+            future.result()
+
+    def _update_after(self, others: list[Future[None]], name: str, solutions: bool) -> None:
+        wait(others)
+        self._update(name, solutions)
+
+    def _update(self, name: str, solutions: bool) -> None:
+        stem = chapters.stem(name)
+        keys = [self._key(name, solutions), self._key(name, True)]
+        if not self.force and self._finished(self.out, name, keys):
+            return self._tell(f"{stem}: up to date")
+        self._set_aside(name)
+        if (claim := self.cache.claim(keys[0])) is None:
+            self._tell(f"{stem}: waiting for another run that is computing the same")
+        with claim or self.cache.lock(keys[0]):
+            for key in [] if self.force else keys:
+                if executed := self._finished(self.cache.folder / "stages" / key, name, keys):
+                    _copy(executed, stem, self.cache.folder / "stages" / key, self.out)
+                    housekeeping.note_use(self.cache.folder / "stages" / key / "executed" / f"{stem}.ipynb")
+                    return self._tell(f"{stem}: taken from the cache")
+            self._tell(f"{stem}: running")
+            start = time.monotonic()
+            executed = self._execute(name, solutions)
+            files = {path.name: fingerprint.file_digest(path) for path in self._files(name)}
+            if plan.fingerprints(self.study, self.notebooks, on_disk=True)[name] != self.fingerprints[name]:
+                self._disturbed = self._disturbed or uuid.uuid4().hex
+                self._tell(f"{stem}: the inputs or the code changed during this run, so the next one will repeat it")
+            executed.metadata["heatlib"] = {"key": keys[0], "files": files, "only_for": self._disturbed}
+            store.write_bytes(self.out / "executed" / f"{stem}.ipynb", nbformat.writes(executed).encode())
+            if not self._disturbed:
+                _copy(executed, stem, self.out, self.cache.folder / "stages" / keys[0])
+            self._tell(f"{stem}: done in {time.monotonic() - start:.0f} s")
+
+    def _execute(self, name: str, solutions: bool) -> NotebookNode:
+        study = str(self.out / "results" / "settings.yml")
+        executed = kernel.execute(
+            self.sources[name] if solutions else chapters.for_results(self.sources[name]),
+            {"study": study, "out": str(self.out), "workers": self.workers, "scheduler": self.scheduler},
+            name=chapters.stem(name),
+            logs=self.out / "logs",
+            launcher=self._launcher,
+            show_progress=not self.quiet,
+        )
+        if name in STAGES and not (self.out / "results" / f"{name}.nc").is_file():
+            raise kernel.BuildError(f"Chapter {chapters.stem(name)} ended without a result. It must call run.save().")
+        return executed
+
+    def _finished(self, folder: Path, name: str, keys: list[str]) -> NotebookNode | None:
+        """The executed notebook in ``folder``, if it ran under one of these keys and its files are as it left them."""
+        path = folder / "executed" / f"{chapters.stem(name)}.ipynb"
+        record = _read_json(path).get("metadata", {}).get("heatlib", {})
+        if record.get("key") not in keys or record["only_for"] not in ("", self._disturbed):
+            return None
+        if any(fingerprint.file_digest(folder / "results" / f) != sha for f, sha in record["files"].items()):
+            return None
+        return nbformat.read(path, as_version=4)
+
+    def _files(self, name: str) -> dict[Path, str | None]:
+        """The files in OUT/results that a notebook wrote, each with the fingerprint it was made under."""
+        result = self.out / "results" / f"{name}.nc"
+        files = {result: store.read_header(result)[0].get("fingerprint")}
+        for note in result.parent.glob("*.*.json"):
+            if (record := _read_json(note)).get("heatlib_stage") == name:
+                files |= dict.fromkeys([note.with_suffix(""), note], record.get("fingerprint"))
+        return {path: made_under for path, made_under in files.items() if path.is_file()}
+
+    def _set_aside(self, name: str, unless: str = "") -> None:
+        """Move a notebook's results to OUT/previous, so that no failure or --until leaves them looking current."""
+        stale = [path for path, made_under in self._files(name).items() if made_under != unless]
+        executed = self.out / "executed" / f"{chapters.stem(name)}.ipynb"
+        for path in [executed, *stale] if stale and executed.is_file() else stale:
+            (self.out / "previous").mkdir(exist_ok=True)
+            path.replace(self.out / "previous" / path.name)
+
+    def _tell(self, message: str) -> None:
+        if not self.quiet:
+            print(f"{message}\n", end="", file=sys.stderr, flush=True)  # in one piece: two threads may speak at once
+
+
+@contextmanager
+def exclusive(out: Path) -> Iterator[None]:
+    """Create an output folder, and keep other runs out of it meanwhile.
+
+    Args:
+        out: The folder.
+    """
+    try:
+        (out / "logs").mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(out / "logs" / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"Another run is writing to {out}. Wait for it, or choose another folder with -o.") from None
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"Cannot write to the folder {out}: {error.strerror}. Choose another with -o.") from None
+    with lock:
+        yield
+
+
+def _copy(executed: NotebookNode, stem: str, source: Path, target: Path) -> None:
+    """Copy a notebook's files, and last the notebook that vouches for them."""
+    for file in [*(f"results/{name}" for name in executed.metadata.heatlib.files), f"executed/{stem}.ipynb"]:
+        store.write_bytes(target / file, (source / file).read_bytes())
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}

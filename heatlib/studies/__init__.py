@@ -1,0 +1,1 @@
+"""A study: its settings, its fit as one object, its climate models and its summary page."""

@@ -1,0 +1,206 @@
+"""The runner and the book, on stand-in notebooks."""
+
+import base64
+import gc
+import io
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
+
+from heatlib.attribution import heatwaves
+from heatlib.base.errors import InputError
+from heatlib.cli import main
+from heatlib.copula import memory, pairs
+from heatlib.publishing import book, chapters, generate, plan, warmup
+from heatlib.publishing.kernel import BuildError
+from heatlib.publishing.launcher import Copy, Launcher
+from heatlib.publishing.notebook import SMOKE, Run
+from heatlib.publishing.runner import Runner, exclusive
+from heatlib.studies.study import load
+
+TITLE = "<script>x</script> *a* {doc}`b` $c$ | www.example.org"
+
+
+@pytest.fixture
+def short_book(tmp_path, monkeypatch):
+    """The real configuration and style, with the notebooks and the settings as the only pages."""
+    home = tmp_path / "home"
+    shutil.copytree(chapters.HOME / "book" / "_static", home / "book" / "_static")
+    shutil.copy(chapters.HOME / "_config.yml", home)
+    (home / "book" / "references.bib").write_text("")
+    (home / "book" / "sweeps.md").write_text("# Sweeps\n")
+    (home / "book" / "settings.md").write_text(generate.settings_page())
+    toc = yaml.safe_load((chapters.HOME / "_toc.yml").read_text())
+    files = [page for part in toc.pop("parts") for page in part["chapters"]]
+    toc["chapters"] = [page for page in files if "notebooks" in page["file"] or (home / f"{page['file']}.md").exists()]
+    (home / "_toc.yml").write_text(yaml.safe_dump(toc))
+    monkeypatch.setattr(chapters, "HOME", home)
+    return home
+
+
+def edit(path: Path, old: str, new: str) -> None:
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_book_is_built_marked_and_offline_and_prose_needs_no_rerun(stand_ins, executed, short_book, tmp_path, capsys):
+    out = tmp_path / "out {x}"
+    command = ["run", "-o", str(out), "--notebooks", str(stand_ins), "--until", "data"]
+    command += ["-p", "effort", "smoke", "-p", "title", TITLE]
+    assert main(command) == 0
+    assert sorted(executed()) == ["data", "index", "tour"]
+    front = BeautifulSoup((out / "html" / "index.html").read_text(), "html.parser").article
+    assert f"Study {TITLE} has no finding." in front.select(".admonition.note")[-1].text
+    assert not front.select(".admonition.note script, .admonition.note em, .admonition.note a, .admonition.note .math")
+    assert [image["alt"] for image in front("img")] == ["First dot", "Second dot"]
+    for path in [*out.glob("html/notebooks/*.html"), *out.glob("html/book/*.html")]:
+        page = BeautifulSoup(path.read_text(), "html.parser")
+        assert SMOKE in page.text
+        for tag in page.select("script[src], link[rel=stylesheet]"):
+            assert (path.parent / (tag.get("src") or tag["href"]).split("?")[0]).is_file()
+    chapter = BeautifulSoup((out / "html" / "notebooks" / "01_data.html").read_text(), "html.parser")
+    assert chapter.select("script[src*=tex-svg]")
+    assert "The answer is 7." in chapter.select_one(".solution.dropdown").text
+    assert not chapter.select(".cell_output")
+    assert "a stray log line" in (out / "logs" / "01_data.log").read_text()
+    assert "was not run" in (out / "html" / "notebooks" / "03_gev.html").read_text()
+
+    edit(stand_ins / "01_data.py", "The formula", "A [broken link](nowhere.md) and")
+    assert main(command) == 1
+    assert executed() == []
+    assert "nowhere.md" in capsys.readouterr().err
+
+
+def test_failing_cell_names_chapter_and_cause(stand_ins, tmp_path, capsys):
+    edit(stand_ins / "01_data.py", "count = sum(", "count = 1 / 0 + sum(")
+    assert main(["run", "-o", str(tmp_path / "out"), "--notebooks", str(stand_ins)]) == 1
+    assert "Chapter 01_data failed with ZeroDivisionError: division by zero" in capsys.readouterr().err
+    assert (tmp_path / "out" / "logs" / "01_data.failed.ipynb").is_file()
+
+
+def test_stale_and_damaged_results_are_never_left_in_place(stand_ins, executed, tmp_path):
+    out = tmp_path / "out"
+    events = out / "results" / "events.csv"
+    Runner(load(), out, stand_ins).compute(["data"])
+    Runner(load(overrides={"min_days": 5}), out, stand_ins).compute([])
+    assert not events.exists() and not (out / "results" / "data.nc").exists()
+    assert pd.read_csv(out / "previous" / "events.csv").duration.tolist() == [3]
+    for damage in ("", "duration\n99\n"):
+        events.write_text(damage)
+        Runner(load(), out, stand_ins).compute(["data"])
+        assert pd.read_csv(events).duration.tolist() == [3]
+    assert executed() == ["data"]
+
+
+def test_a_chapter_opened_by_hand_computes_what_it_needs(stand_ins, executed, tmp_path, monkeypatch):
+    monkeypatch.chdir(stand_ins)
+    run = Run.start("gev", {"out": tmp_path / "out", "min_days": 4})
+    assert not run.has("data")
+    assert run.load("data", "extra").min_days == 4
+    assert run.load("data")["count"] == 6
+    assert executed() == ["data"]
+    assert not Run.start("gev", {"out": tmp_path / "out", "min_days": 5}).has("data")
+
+
+def test_a_setting_changed_in_one_notebook_only_is_refused(stand_ins, tmp_path):
+    edit(stand_ins / "01_data.py", "min_days = ...", "min_days = 9")
+    with pytest.raises(InputError, match="01_data: The notebook sets `min_days`"):
+        Runner(load(), tmp_path / "out", stand_ins).compute(["data"])
+
+
+def test_a_result_made_while_its_input_changed_is_not_reused(stand_ins, executed, tmp_path):
+    (table := tmp_path / "t.csv").write_text("1")
+    study = load(overrides={"source": "files", "factual": table})
+    runner = Runner(study, tmp_path / "out", stand_ins)
+    table.write_text("2")
+    runner.compute(["data"])
+    table.write_text("1")
+    Runner(study, tmp_path / "out", stand_ins).compute(["data"])
+    assert executed() == ["data", "data"]
+
+
+def test_other_folders_and_runs_are_left_alone(stand_ins, tmp_path):
+    (mine := tmp_path / "out" / "html" / "mine.html").parent.mkdir(parents=True)
+    mine.write_text("mine")
+    with pytest.raises(InputError, match="not made by heatlib"):
+        Runner(load(), tmp_path / "out", stand_ins).run()
+    assert mine.read_text() == "mine"
+    with exclusive(tmp_path / "busy"), pytest.raises(InputError, match="Another run"):
+        Runner(load(), tmp_path / "busy", stand_ins).compute()
+
+
+def test_a_rebuild_skips_unchanged_pages_and_equals_a_fresh_build(stand_ins, short_book, isolated_cache, tmp_path):
+    def build(folder, shade, heading):
+        pages = {chapters.stem(name): book.page(chapters.read(stand_ins, name), None) for name in plan.NEEDS}
+        plt.imsave(png := io.BytesIO(), [[shade]], vmin=0, vmax=1)
+        shown = new_output("display_data", {"image/png": base64.b64encode(png.getvalue()).decode()})
+        pages["01_data"].cells += [new_markdown_cell(f"(there)=\n## {heading}"), new_code_cell("x", outputs=[shown])]
+        pages["tour"].cells.append(new_markdown_cell("See {ref}`there`."))
+        for number, cell in enumerate([*pages["01_data"].cells, *pages["tour"].cells]):
+            cell.id = f"cell-{number}"
+        (tmp_path / folder / "logs").mkdir(parents=True)
+        html = book.build(pages, tmp_path / folder, smoke=False, label="").parent
+        files = [path for path in html.rglob("*") if path.suffix in (".html", ".png", ".ipynb")]
+        return {path.relative_to(html).as_posix(): re.sub(rb"\?v=\w+", b"", path.read_bytes()) for path in files}
+
+    first = build("first", 0, "Old name")
+    (kept,) = isolated_cache.glob("books/*/_build/html/notebooks/03_gev.html")
+    written = kept.stat().st_mtime_ns
+    second = build("second", 1, "Old name")
+    assert kept.stat().st_mtime_ns == written and second["notebooks/01_data.html"] != first["notebooks/01_data.html"]
+    assert len(set(first) - set(second)) == 1  # the first study's figure
+    third = build("third", 1, "New name")
+    assert b"New name" in third["notebooks/tour.html"]
+    shutil.rmtree(isolated_cache / "books")
+    assert build("fresh", 1, "New name") == third
+
+
+def test_a_book_from_a_draft_equals_a_fresh_one(stand_ins, short_book, isolated_cache, tmp_path):
+    pages = {chapters.stem(name): book.page(chapters.read(stand_ins, name), None) for name in plan.NEEDS}
+    gc.freeze()  # as in a launched process; a Sphinx extension trips over what other tests have left in memory
+    book.draft(pages, smoke=False)
+    gc.unfreeze()
+    (kept,) = isolated_cache.glob("books/*/_build/html/notebooks/03_gev.html")
+    written, built = kept.stat().st_mtime_ns, []
+    pages["01_data"].cells.append(new_markdown_cell("## A finding", id="found", metadata={"from_run": True}))
+    for folder in (tmp_path / "drafted", tmp_path / "fresh"):
+        (folder / "logs").mkdir(parents=True)
+        html = book.build(pages, folder, smoke=False, label="").parent
+        built.append({path.name: re.sub(rb"\?v=\w+", b"", path.read_bytes()) for path in html.rglob("*.html")})
+        assert (kept.stat().st_mtime_ns == written) == (folder.name == "drafted")
+        shutil.rmtree(isolated_cache / "books")
+    assert built[0] == built[1] and b"A finding" in built[0]["01_data.html"]
+
+
+@pytest.mark.parametrize("platform", sorted({sys.platform, "darwin"}))
+def test_a_launched_process_has_its_folder_variables_and_log_and_ends_with_the_run(tmp_path, monkeypatch, platform):
+    (tmp_path / "job.py").write_text(
+        "import os, sys, time\nprint(os.getcwd(), os.environ['MINE'], *sys.argv[1:], 'heatlib' in sys.modules)\n"
+        "time.sleep(int(sys.argv[1]))"
+    )
+    monkeypatch.setattr(sys, "platform", platform)
+    with Launcher(tmp_path, {"MINE": "mine", "PYTHONPATH": str(tmp_path)}) as launcher:
+        launcher.start("job", ["0"], tmp_path / "log").wait()
+        endless = launcher.start("job", ["600"], tmp_path / "other")
+        assert endless.poll() is None and isinstance(endless, Copy) == (platform == "linux")
+    assert (tmp_path / "log").read_text() == f"{tmp_path} mine 0 False\n" and endless.poll() is not None
+
+
+def test_a_kernel_that_dies_is_reported(stand_ins, tmp_path):
+    edit(stand_ins / "01_data.py", "count = sum(", "import os; os._exit(1)\ncount = sum(")
+    with pytest.raises(BuildError, match="01_data failed: its Python process died"):
+        Runner(load(), tmp_path / "out", stand_ins).compute(["data"])
+
+
+def test_the_warm_up_reaches_the_slow_kernels():
+    warmup.main()
+    slow = pairs._together, memory.normalise, heatwaves._detect, heatwaves._measure
+    assert all(kernel.signatures for kernel in slow)
