@@ -54,12 +54,6 @@ MOVED = _RENAMED | {
 def resolve(name: str) -> str:
     """Today's dotted name for a module, or for something in it.
 
-    Args:
-        name: A module's name, old or new.
-
-    Returns:
-        Today's name.
-
     >>> resolve("heatlib.study.load"), resolve("heatlib.copula")
     ('heatlib.studies.study.load', 'heatlib.copula')
     """

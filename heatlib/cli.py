@@ -139,9 +139,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Args:
         argv: The arguments; by default this process's.
-
-    Returns:
-        The exit status: 2 for bad input, and 1 for any other failure.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a station's name must not crash a narrow locale

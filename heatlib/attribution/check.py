@@ -31,9 +31,7 @@ class Copier:
     If the climates hold one year, a call may ask for any number of them.
 
     Args:
-        dependence: The copula.
         climates: The margins of each ``year``.
-        region: The sites and the length of the season.
         cycle: The seasonal cycle (site, moment, degree), or None.
     """
 
@@ -70,7 +68,6 @@ def as_recorded(climates: xr.Dataset, anomaly: xr.DataArray, adjusted: xr.DataAr
     Args:
         climates: Margins by ``year``, fitted to ``adjusted``.
         anomaly: The record's anomalies (year, day, site) in K.
-        adjusted: The same without the baseline's step.
 
     Returns:
         The climates of ``anomaly``.
@@ -173,9 +170,6 @@ def failing_score(comparison: xr.Dataset) -> float:
 
     Args:
         comparison: From :func:`compare`.
-
-    Returns:
-        That size, in standard deviations.
     """
     worst = np.sort(np.abs(_scores(comparison)[1:]).max(axis=1))
     return float(worst[-max(int(LEVEL * (len(worst) + 1)), 1)])

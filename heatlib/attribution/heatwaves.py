@@ -34,14 +34,7 @@ def _of_depth(depth: NDArray) -> NDArray:
 
 
 def positions(delta: float) -> NDArray:
-    """The table that takes a latent value to its position in a table of :func:`heatlib.attribution.margins.table`.
-
-    Args:
-        delta: The copula's weight of the storms.
-
-    Returns:
-        Positions at equal steps of the latent value's square root.
-    """
+    """The table that takes a latent value to its position in a table of :func:`heatlib.attribution.margins.table`."""
     return _of_depth(-np.log(_survival(delta)))
 
 
@@ -69,7 +62,6 @@ class Placer:
     """Turns the copula's latent values (site, year, day) into positions, when called.
 
     Args:
-        delta: The copula's weight of the storms.
         seasonal: The seasonal cycle from :func:`heatlib.bsqr.cycle.table`, or None if all days are alike.
     """
 
@@ -296,7 +288,6 @@ def find(
         field: Anomalies (site, year, day) in K, which may be missing. With ``tables`` it holds positions, and with
             ``to_position`` too, latent values.
         thresholds: On the field's scale, by (climate, site) or (climate, site, day).
-        weights: Each site's weight.
         min_days: The fewest hot days in a row.
         area_fraction: The least share of the weight.
         to_position: From :func:`positions`.

@@ -242,7 +242,6 @@ def pooled_quantiles(climates: xr.Dataset, levels: NDArray) -> xr.Dataset:
 
     Args:
         climates: From :func:`climate`.
-        levels: Between 0 and 1.
 
     Returns:
         The two quantiles in K, along ``level``.

@@ -90,9 +90,6 @@ def rising(y: NDArray) -> NDArray:
 
     Args:
         y: Gumbel variates (..., depth) at DEPTHS.
-
-    Returns:
-        The same, lowered from the left where they rise too slowly.
     """
     floor = _LEAST_SLOPE * DEPTHS
     return np.minimum.accumulate((y - floor)[..., ::-1], axis=-1)[..., ::-1] + floor

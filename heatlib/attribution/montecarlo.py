@@ -252,13 +252,6 @@ def count(
 def dealt(triples: int, copulas: int) -> NDArray:
     """Share out the triples among the draws of the copula, evenly and in order.
 
-    Args:
-        triples: Their number.
-        copulas: The number of draws.
-
-    Returns:
-        Each triple's draw.
-
     >>> dealt(5, 2).tolist()
     [0, 0, 0, 1, 1]
     """
@@ -285,13 +278,5 @@ def paired(dependence: copula.Dependence | xr.DataArray, cycle: xr.DataArray | N
 
 
 def pool(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """Add up two results of :func:`count` that differ only in their ``stream`` and ``summers``.
-
-    Args:
-        first: One result.
-        second: The other.
-
-    Returns:
-        The counts in all their summers.
-    """
+    """Add up two results of :func:`count` that differ only in their ``stream`` and ``summers``."""
     return (first + second).assign_attrs(summers=first.attrs["summers"] + second.attrs["summers"])

@@ -36,13 +36,9 @@ def pose(study: Any, observed: pd.DataFrame, gmst: xr.DataArray, running: Mappin
     about one as long as the record's longest.
 
     Args:
-        study: Its settings.
         observed: The factual events, from :func:`heatlib.record.events.find`.
         gmst: The factual warming (year) in K.
         running: The attributes of ``data.nc``, if the event may lie in a running season.
-
-    Returns:
-        The question.
     """
     by_year, note = gmst.to_series().dropna().groupby(level="year").mean(), ""
     today = {
@@ -77,10 +73,7 @@ def as_rare(years: float, warming: xr.DataArray, reference: str, min_days: int =
     """Ask about the heatwave whose severity comes once in some years.
 
     Args:
-        years: The return period.
         warming: From :func:`heatlib.attribution.scenarios`.
-        reference: The climate in which the return period holds.
-        min_days: The shortest heatwave.
 
     Returns:
         The question. :func:`settled` fills in its level.
@@ -93,11 +86,7 @@ def settled(question: Question, severity: float) -> Question:
     """Give a question from :func:`as_rare` the level that was found.
 
     Args:
-        question: That question.
         severity: The level in K days; 0 if every heatwave is rarer than was asked.
-
-    Returns:
-        The question with its first target at that level.
     """
     target = Target({"severity": severity})
     if severity > 0:

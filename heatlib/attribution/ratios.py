@@ -30,12 +30,7 @@ def interval(estimate: NDArray, low: NDArray, high: NDArray | None = None) -> tu
     """The central 95% of draws, widened to hold the estimate.
 
     Args:
-        estimate: The values at the estimate.
         low: Their draws, along the first axis.
-        high: Other draws for the upper bound, if it has its own.
-
-    Returns:
-        The estimate and its two bounds.
     """
     top = _quantile(low if high is None else high, 0.975, "higher")
     return estimate, np.fmin(_quantile(low, 0.025), estimate), np.fmax(top, estimate)
@@ -43,10 +38,6 @@ def interval(estimate: NDArray, low: NDArray, high: NDArray | None = None) -> tu
 
 def binomial_bounds(k: NDArray, n: NDArray | int) -> NDArray:
     """The exact 95% bounds of a probability.
-
-    Args:
-        k: Successes.
-        n: Trials.
 
     Returns:
         The lower and the upper bounds, along a first axis.
@@ -63,7 +54,6 @@ def columns(name: str, values: Sequence[NDArray] | NDArray) -> dict[str, NDArray
     """Name an estimate and its bounds as a table does.
 
     Args:
-        name: The estimate's column.
         values: From :func:`interval`.
 
     Returns:
@@ -77,9 +67,6 @@ def worth(count: NDArray, squares: NDArray, all_squares: NDArray, summers: int) 
 
     Args:
         count: Sums of the weights of the summers that qualify (climate, ...), for two climates.
-        squares: Sums of their squares.
-        all_squares: The same over all summers.
-        summers: The sum of all weights.
 
     Returns:
         Sizes like ``count``. A count of zero takes the other climate's, whose summers are of the same kind.
@@ -121,11 +108,7 @@ def compare(
 
     Args:
         factual: Counts (level) at the estimate, with the warming.
-        counter: The same without it.
-        summers: Out of how many.
         draws: Counts (triple, level) with the warming.
-        counter_draws: The same without it.
-        each: Out of how many for each triple.
         same: Whether the two climates are one, so that their ratio is exactly 1.
         sizes: For weighted counts, their :func:`worth` at the estimate and for the triples.
 

@@ -24,7 +24,6 @@ def other_record(data: xr.Dataset, year: int) -> xr.Dataset | None:
     """Take a season out of the fit if it is in, and put it in if it is out.
 
     Args:
-        data: The result of chapter 1.
         year: The season's. A running season is added at the warming that was assumed for it.
 
     Returns:
@@ -48,7 +47,6 @@ def margins(data: xr.Dataset, job: Job) -> dict[str, xr.DataArray | xr.Dataset]:
 
     Args:
         data: From :func:`other_record`.
-        job: The study.
 
     Returns:
         Their estimates and their draws, under the names that a :class:`~.generator.Generator` has for them.
@@ -71,11 +69,7 @@ def with_margins_of(generator: Generator, data: xr.Dataset) -> Generator:
     """Fit the factual world's margins again.
 
     Args:
-        generator: The fitted model.
         data: From :func:`other_record`.
-
-    Returns:
-        The model with the new bulk and tail, and their draws.
     """
     new = margins(data, generator.job)
     for name, part in new.items():
@@ -88,7 +82,6 @@ def both_ways(generator: Generator, question: Question, answers: pd.DataFrame) -
     """The rows of ``both_ways.csv``.
 
     Args:
-        generator: The fitted model.
         question: About an event that is named by its date.
         answers: The study's own rows of ``event.csv``.
 

@@ -25,14 +25,7 @@ Statistics = dict[tuple[str, str], float]
 
 
 def quantiles(threshold_quantile: float) -> tuple[float, ...]:
-    """The levels at which events are counted on ranks.
-
-    Args:
-        threshold_quantile: The study's.
-
-    Returns:
-        That, and the lower ones at which events are more numerous.
-    """
+    """The levels at which events are counted on ranks."""
     return (threshold_quantile, *(u for u in LOWER_QUANTILES if u < threshold_quantile))
 
 
@@ -57,8 +50,6 @@ def measure(field: NDArray, gmst: NDArray, region: Region, threshold_quantile: f
     Args:
         field: Anomalies (site, year, day) in K, with NaN in gaps.
         gmst: The warming (year) in K.
-        region: The sites and the definition of a heatwave.
-        threshold_quantile: The study's.
 
     Returns:
         Each value under its group and name. One that the record has no event for is NaN.

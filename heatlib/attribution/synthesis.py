@@ -86,7 +86,6 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
 
     Args:
         table: The rows of ``sweep.csv``.
-        varied: The settings that the sweep varies.
 
     Returns:
         The rows of ``synthesis.csv``. Members named in ``unbounded`` count, with their infinite values replaced by
@@ -114,7 +113,6 @@ def headline(table: pd.DataFrame, warming: float = 2.0, rarity: float = 0.02) ->
     Args:
         table: The rows of ``sweep.csv``.
         warming: In K.
-        rarity: A probability a year.
 
     Returns:
         The chosen rows of ``table``.

@@ -140,7 +140,6 @@ def level_at(counts: xr.DataArray, wanted: float) -> xr.DataArray:
 
     Args:
         counts: One property's counts (..., level) from :func:`~.montecarlo.count`.
-        wanted: The number of summers.
 
     Returns:
         The level, in the property's unit; NaN if heatwaves are rarer than that.
@@ -155,7 +154,6 @@ def at_rarity(counts: xr.Dataset, years: float, reference: str) -> xr.Dataset:
 
     Args:
         counts: From :func:`~.montecarlo.count`.
-        years: The return period.
         reference: The climate in which it holds. If even the mildest heatwave is rarer there, that one is taken.
 
     Returns:
@@ -234,7 +232,6 @@ def targets_like(levels: Mapping[str, float] | pd.Series, min_days: int = 3) -> 
     Args:
         levels: The least value of some properties; or a row of :func:`heatlib.record.events.find`, whose joint target
             is as long, as hot and as wide as that event.
-        min_days: The shortest heatwave.
 
     Returns:
         The levels jointly, then each alone, and last any heatwave at all.

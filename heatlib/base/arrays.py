@@ -11,9 +11,6 @@ def coordinates(xy_km: ArrayLike) -> NDArray:
 
     Args:
         xy_km: East and north (site, 2), in km.
-
-    Returns:
-        The same as floats.
     """
     xy = np.asarray(xy_km, dtype=float)
     if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) == 0 or not np.isfinite(xy).all():
@@ -38,7 +35,6 @@ def distances(xy_km: ArrayLike, omega: float = 0.0, eta: float = 1.0) -> NDArray
     Args:
         xy_km: East and north (site, 2), in km.
         omega: The rotation, in radians.
-        eta: The stretch of the second axis.
 
     Returns:
         Distances (site, site), in km.
@@ -57,9 +53,6 @@ def generator(*seed: int) -> np.random.Generator:
 
     Args:
         seed: The study's seed, and then any numbers that name the stream.
-
-    Returns:
-        The stream.
     """
     if not all(isinstance(part, int | np.integer) and part >= 0 for part in seed):
         raise InputError(f"seed is {seed[0]!r}. Give a whole number of at least 0.")

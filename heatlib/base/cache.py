@@ -46,16 +46,7 @@ class Cache:
         return cached
 
     def key(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> str | None:
-        """The name of a call's entry, or None if the call cannot be cached.
-
-        Args:
-            function: A function at the top of a module.
-            args: Its arguments.
-            kwargs: Its keywords.
-
-        Returns:
-            A digest of its code and arguments, after the function's name.
-        """
+        """The name of a call's entry, or None if the call cannot be cached."""
         if isinstance(function, functools.partial):
             return self.key(function.func, *function.args, *args, **(function.keywords | kwargs))
         try:
@@ -91,11 +82,7 @@ class Cache:
 
         Args:
             key: From :meth:`key`.
-            result: A Dataset or DataArray.
             function: What made it. If its source has been edited meanwhile, nothing is stored.
-
-        Returns:
-            The result.
         """
         dataset = result
         if isinstance(result, xr.DataArray):
@@ -110,23 +97,13 @@ class Cache:
         return result
 
     def lock(self, key: str) -> filelock.BaseFileLock:
-        """The lock held while an entry is computed. The system releases it when its process dies.
-
-        Args:
-            key: The entry's name.
-
-        Returns:
-            The lock, not yet taken.
-        """
+        """The lock held while an entry is computed. The system releases it when its process dies."""
         path = self.folder / "locks" / f"{key.replace('/', '-')}.lock"
         path.parent.mkdir(parents=True, exist_ok=True)
         return filelock.FileLock(path)
 
     def claim(self, key: str) -> AbstractContextManager[Any] | None:
         """Take an entry's lock without waiting; None if another run holds it.
-
-        Args:
-            key: The entry's name.
 
         Returns:
             A context whose end releases the lock, or None.

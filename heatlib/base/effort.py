@@ -38,11 +38,6 @@ def for_record(name: str, sites: int, years: int) -> Effort:
 
     Args:
         name: ``smoke``, ``standard`` or ``paper``.
-        sites: The number of sites simulated.
-        years: The number of seasons.
-
-    Returns:
-        The sizes.
 
     >>> for_record("standard", 86, 74).bank, for_record("standard", 100, 160).bank
     (1800, 900)

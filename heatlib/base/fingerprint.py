@@ -43,9 +43,6 @@ def digest(*values: Any) -> str:
 
     Args:
         values: Numbers, text, arrays, xarray and pandas objects, paths, dataclasses, and containers of those.
-
-    Returns:
-        32 hexadecimal digits.
     """
     state = hashlib.sha256()
     for part in _parts(values):
@@ -124,9 +121,6 @@ def _class(value: Any) -> tuple[str, str]:
 def file_digest(path: Path) -> str | None:
     """A digest of a file's bytes, or of all the files in a folder; None if there is nothing at ``path``.
 
-    Args:
-        path: A file or folder.
-
     Returns:
         32 hexadecimal digits, or None.
     """
@@ -143,9 +137,6 @@ def function_digest(function: Callable[..., Any]) -> str:
 
     Args:
         function: The function. A local one, or one edited since its import, raises :class:`Unhashable`.
-
-    Returns:
-        32 hexadecimal digits.
     """
     name = getattr(function, "__qualname__", "<object>")
     if "<" in name:
@@ -164,14 +155,7 @@ def _module_digest(name: str) -> str:
 
 
 def code_digest(sources: Iterable[bytes]) -> str:
-    """A digest of Python sources, whatever their comments and layout.
-
-    Args:
-        sources: Python code, in any order.
-
-    Returns:
-        32 hexadecimal digits.
-    """
+    """A digest of Python sources, whatever their comments and layout."""
     return digest(sorted(_parse(source)[0] for source in sources))
 
 
@@ -182,11 +166,7 @@ def with_imports(paths: Iterable[Path], folder: Path | None = None) -> dict[Path
     where the package itself is imported.
 
     Args:
-        paths: Python files.
         folder: Where a user's own modules lie. Of all others, only heatlib's count.
-
-    Returns:
-        The source of each file.
     """
     sources: dict[Path, bytes] = {}
     queue = list(paths)
@@ -204,8 +184,6 @@ def imported(source: bytes, home: Path, folder: Path | None = None) -> list[Path
     """The files that a source imports itself, also inside its functions and under the names of earlier releases.
 
     Args:
-        source: Python code.
-        home: The folder from which its relative imports count.
         folder: Where a user's own modules lie. Of all others, only heatlib's count.
 
     Returns:

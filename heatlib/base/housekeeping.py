@@ -40,14 +40,7 @@ class Entry:
 
 
 def entries(folder: Path) -> list[Entry]:
-    """List a cache.
-
-    Args:
-        folder: The cache.
-
-    Returns:
-        Its entries, the longest unused first.
-    """
+    """List a cache."""
     found = []
     for kind, (pattern, _) in KINDS.items():
         for path in (folder / kind).glob(pattern):
@@ -66,22 +59,14 @@ def _files(kind: str, path: Path) -> list[Path]:
 
 
 def note_use(path: Path) -> None:
-    """Mark a file as just used. Many disks do not note reads by themselves.
-
-    Args:
-        path: A file of an entry.
-    """
+    """Mark a file as just used. Many disks do not note reads by themselves."""
     with suppress(OSError):
         os.utime(path)
 
 
 @contextmanager
 def in_use(folder: Path) -> Iterator[None]:
-    """Keep :func:`prune` off a cache meanwhile. The system ends the hold if this process dies.
-
-    Args:
-        folder: The cache.
-    """
+    """Keep :func:`prune` off a cache meanwhile. The system ends the hold if this process dies."""
     with ExitStack() as held:
         with suppress(OSError), _gate(folder):  # a cache that cannot be written is reported by whatever needs to
             mark = folder / "locks" / f"study-{uuid.uuid4().hex}.lock"
@@ -101,14 +86,9 @@ def prune(
     """Remove entries, the longest unused first. A study that starts meanwhile waits.
 
     Args:
-        folder: The cache.
         days: Remove what has not been used for this many days.
         size: Go on until the cache holds at most this many bytes.
         downloads: Whether downloads may go. If not, they do not count towards ``size`` either.
-        dry_run: Only say what would go.
-
-    Returns:
-        The entries removed.
 
     Raises:
         InputError: If a study is running. What it will need next cannot be known, so nothing is removed.
@@ -148,9 +128,6 @@ def parse_size(text: str) -> float:
     Args:
         text: A number with one of the units B, kB, MB, GB and TB, which are powers of 1,000; or ``0``.
 
-    Returns:
-        Bytes.
-
     >>> parse_size("1.5 GB"), parse_size("20m"), parse_size("0")
     (1500000000.0, 20000000.0, 0.0)
     """
@@ -162,12 +139,6 @@ def parse_size(text: str) -> float:
 
 def show_size(size: float) -> str:
     """Write a size for reading.
-
-    Args:
-        size: Bytes.
-
-    Returns:
-        The size with a fitting unit.
 
     >>> show_size(1_234_567), show_size(0)
     ('1.2 MB', '0 B')

@@ -35,9 +35,6 @@ class Job:
     def brief(self, summers: int) -> dict[str, Any]:
         """The same for simulating this many summers. A short job is quicker to repeat than to store.
 
-        Args:
-            summers: The number of summers.
-
         Returns:
             ``workers``, ``scheduler`` and ``cache``.
         """

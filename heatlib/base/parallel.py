@@ -48,9 +48,6 @@ def count(workers: int | None = None) -> int:
 
     Args:
         workers: A positive whole number, or None.
-
-    Returns:
-        The number.
     """
     if workers is None:
         return int(loky.cpu_count())
@@ -76,17 +73,10 @@ def map(
     arrives, and tasks that are stored already, or that another run is computing, are not computed again.
 
     Args:
-        function: A function at the top of a module.
-        tasks: The arguments of each call.
-        workers: The number of local processes.
-        scheduler: The address of a Dask scheduler.
         label: The name of the progress bar; without one there is none.
         cache: Where results are kept. They must then be Datasets or DataArrays.
         compiled: Whether the function spends most of its time outside the interpreter. A few local workers are then
             threads, which start at once.
-
-    Returns:
-        The results, in the order of the tasks.
 
     >>> map(pow, [(2, 3), (3, 2)], workers=1)
     [8, 9]
@@ -281,9 +271,6 @@ def one_thread() -> Any:
 def steady(function: Callable[P, T]) -> Callable[P, T]:
     """Run a function with :func:`one_thread`. A sampler or a training run would magnify any change in rounding.
 
-    Args:
-        function: One that uses BLAS.
-
     Returns:
         The same function, with a result that does not depend on the number of cores.
     """
@@ -321,15 +308,7 @@ def _on_worker(call: _Call) -> Any:
 
 
 def in_background(function: Callable[..., T], *args: Any) -> Future[T]:
-    """Call a function in a thread that, unlike an executor's, does not keep an interrupted program waiting.
-
-    Args:
-        function: What to call.
-        args: Its arguments.
-
-    Returns:
-        Its future result.
-    """
+    """Call a function in a thread that, unlike an executor's, does not keep an interrupted program waiting."""
     future: Future[T] = Future()
 
     def call() -> None:
@@ -346,12 +325,7 @@ def progress(iterable: Iterable[T], label: str, total: int | None = None) -> Ite
     """Iterate while showing progress in the terminal or in JupyterLab. Nothing stays behind in a page.
 
     Args:
-        iterable: The work.
-        label: The bar's name.
         total: The number of items, if ``iterable`` has no length.
-
-    Returns:
-        An iterator over the same items.
     """
     if total is None and isinstance(iterable, Sized):
         total = len(iterable)

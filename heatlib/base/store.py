@@ -22,12 +22,7 @@ _AS_JSON = "attributes_in_json"
 
 
 def write_bytes(path: Path, content: bytes | memoryview) -> None:
-    """Replace a file in one step. A kill or a full disk leaves the old file as it was.
-
-    Args:
-        path: The file. Missing folders are made.
-        content: Its new content.
-    """
+    """Replace a file in one step. A kill or a full disk leaves the old file as it was."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -46,8 +41,6 @@ def write_netcdf(path: Path, main: xr.Dataset, groups: Mapping[str, xr.Dataset] 
     """Write ``main`` at the root of a NetCDF file, and each of ``groups`` as a group.
 
     Args:
-        path: The file.
-        main: The root. Attributes may be anything that JSON holds.
         groups: Datasets by name.
     """
     buffer = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it only ever writes to memory
@@ -61,7 +54,6 @@ def write_result(path: Path, result: Mapping[str, xr.Dataset], stamp: Mapping[st
     """Write a stage's result.
 
     Args:
-        path: The NetCDF file.
         result: Its root under ``""``, and each group under its name.
         stamp: What the file says of itself; it goes into the root's attributes.
     """
@@ -70,13 +62,7 @@ def write_result(path: Path, result: Mapping[str, xr.Dataset], stamp: Mapping[st
 
 
 def write_table(path: Path, table: pd.DataFrame, stamp: Mapping[str, Any]) -> None:
-    """Write a table, and beside it NAME.csv.json.
-
-    Args:
-        path: The CSV file.
-        table: Its rows.
-        stamp: What the second file says of the first.
-    """
+    """Write a table, and beside it NAME.csv.json."""
     write_bytes(path.with_suffix(".csv.json"), json.dumps(stamp, indent=1).encode())
     write_csv(path, table)
 
@@ -85,11 +71,7 @@ def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:
     """Read the root or one group of a file from :func:`write_netcdf` into memory.
 
     Args:
-        path: The file.
         group: A group's name; None is the root.
-
-    Returns:
-        The dataset as it was written.
     """
     dataset = xr.load_dataset(path, engine="h5netcdf", group=group).drop_encoding()
     dataset.attrs = _decode_attrs(dataset.attrs)
@@ -100,9 +82,6 @@ def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:
 
 def read_header(path: Path) -> tuple[dict[str, Any], list[str]]:
     """The root attributes and group names of a NetCDF file; both empty if it is missing or damaged.
-
-    Args:
-        path: The file.
 
     Returns:
         The attributes by name, and the names of the groups.
@@ -115,14 +94,7 @@ def read_header(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def as_dataset(table: pd.DataFrame) -> xr.Dataset:
-    """A table in a form that NetCDF can hold, along its index's name or ``row``. ``to_dataframe`` gives it back.
-
-    Args:
-        table: Columns of numbers or text.
-
-    Returns:
-        A variable for each column.
-    """
+    """A table in a form that NetCDF can hold, along its index's name or ``row``. ``to_dataframe`` gives it back."""
 
     def plain(column: pd.Series | pd.Index) -> np.ndarray:
         return column.to_numpy() if column.dtype.kind in "biuf" else np.array(list(column), dtype=str)
@@ -132,12 +104,7 @@ def as_dataset(table: pd.DataFrame) -> xr.Dataset:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table without its index. Text that a spreadsheet would run as a formula gets a leading apostrophe.
-
-    Args:
-        path: The file.
-        table: The table.
-    """
+    """Write a table without its index. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.rename(columns=_as_text)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufcmM":
@@ -146,14 +113,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Read a table from :func:`write_csv`, with every digit of its numbers.
-
-    Args:
-        path: The file.
-
-    Returns:
-        The table.
-    """
+    """Read a table from :func:`write_csv`, with every digit of its numbers."""
     table, text = pd.read_csv(path), pd.read_csv(path, dtype=str)  # pandas' own parser may miss the last digit
     return table.assign(**{name: text[name].to_numpy(object).astype(float) for name in table.select_dtypes(float)})
 

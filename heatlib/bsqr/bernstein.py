@@ -15,9 +15,6 @@ _EDGE_SCORE, _QUARTILE_SCORE = special.ndtri([EDGE, 0.75])
 def basis(tau: ArrayLike) -> NDArray:
     """The TERMS polynomials of degree TERMS - 1 at each level, along a new last axis. They sum to one.
 
-    Args:
-        tau: Levels from 0 to 1, in any shape.
-
     Returns:
         The polynomials' values (..., term).
 
@@ -32,9 +29,6 @@ def basis(tau: ArrayLike) -> NDArray:
 def increment_basis(tau: ArrayLike) -> NDArray:
     """The basis that acts on increments, whose running sums are the coefficients.
 
-    Args:
-        tau: Levels from 0 to 1, in any shape.
-
     Returns:
         Its values (..., term).
     """
@@ -43,9 +37,6 @@ def increment_basis(tau: ArrayLike) -> NDArray:
 
 def extended_basis(score: ArrayLike) -> NDArray:
     """The basis at normal scores. Past the edge a curve is a line in the score, through its quartile and its edge.
-
-    Args:
-        score: Standard normal quantiles, in any shape.
 
     Returns:
         Its values (..., term).
@@ -74,14 +65,7 @@ def invert(alpha: NDArray, x: NDArray) -> NDArray:
 
 
 def restretch(score: NDArray) -> NDArray:
-    """Rescale each tail by one factor, so that a fifth of the scores past the edge lie past 0.99 (or 0.01).
-
-    Args:
-        score: Normal scores, in any shape.
-
-    Returns:
-        A copy. A tail with fewer than 50 scores is left as it is.
-    """
+    """Rescale each tail by one factor, so that a fifth of the scores past the edge lie past 0.99 (or 0.01)."""
     result = score.copy()
     for sign in (-1, 1):
         past = sign * score > _EDGE_SCORE
@@ -94,14 +78,7 @@ def restretch(score: NDArray) -> NDArray:
 
 
 def level(score: NDArray) -> NDArray:
-    """Normal scores as levels. Scores past 5 are squeezed below 8, so that no level rounds to 0 or 1.
-
-    Args:
-        score: Normal scores, in any shape.
-
-    Returns:
-        Levels, in that shape.
-    """
+    """Normal scores as levels. Scores past 5 are squeezed below 8, so that no level rounds to 0 or 1."""
     excess = np.maximum(np.abs(score) - 5, 0)
     return special.ndtr(score - np.sign(score) * (excess - 3 * excess / (excess + 3)))
 
@@ -116,7 +93,6 @@ def uncross(increments: NDArray, precision: NDArray, limits: NDArray) -> NDArray
     Args:
         increments: One site's draws, in K and K per unit of the covariate.
         precision: Their precision (coef x term, coef x term).
-        limits: The least and the greatest value of each covariate.
 
     Returns:
         The moved draws, in the shape of ``increments``.

@@ -137,7 +137,6 @@ def run(model: tuple, state: tuple, noise: tuple, increments: NDArray, hyper: ND
     Args:
         model: The fixed arrays of a :class:`heatlib.bsqr.gibbs.Sampler`.
         state: The chain's latent estimates, means, log variances, range nodes and skew-normal; changed in place.
-        noise: The sweeps' random numbers.
         increments: Filled with the draws (sweep, coef, term, site).
         hyper: Filled with the log variances, the range nodes and the skew-normal (sweep, 2 coefs + 3).
     """

@@ -67,7 +67,6 @@ class Sampler:
     Args:
         beta: The first stage's estimates (site, coef, level), for centred covariates.
         covariance: Their error covariance at each site (site, coef x level, coef x level).
-        tau: The levels.
         distance: The distances between sites (site, site), in km.
         slope_sd: The prior sd of a slope's regional level, in K per K; 0 centres the slopes on zero.
     """
@@ -90,10 +89,6 @@ class Sampler:
 
     def blocks(self, sweeps: int, seed: list[int]) -> Iterator[tuple[NDArray, NDArray]]:
         """Run one chain, in blocks of ``BLOCK`` sweeps, after a warm-up of a quarter as many.
-
-        Args:
-            sweeps: The number of sweeps to keep.
-            seed: The chain's own seed.
 
         Yields:
             The increments (sweep, site, coef, term), and the hyperparameters (sweep, 2 coefs + 3): each
@@ -126,11 +121,8 @@ def chain(
     Args:
         beta: The first stage's estimates (site, coef, level), for centred covariates.
         covariance: Their error covariance at each site (site, coef x level, coef x level).
-        tau: The levels.
         distance: The distances between sites (site, site), in km.
         slope_sd: The prior sd of a slope's regional level, in K per K.
-        sweeps: The number of sweeps to keep.
-        seed: The chain's seed.
 
     Returns:
         The increments (sweep, site, coef, term) and the hyperparameters (sweep, 2 coefs + 3).

@@ -101,7 +101,6 @@ def solve(values: NDArray, c: NDArray, levels: NDArray) -> NDArray:
     Args:
         values: Anomalies in K, NaN where missing.
         c: The design (year, coef), with the intercept first.
-        levels: The quantiles' levels.
 
     Returns:
         The coefficients, in K and K per unit of the covariate.

@@ -50,9 +50,6 @@ def scores(slow: float, feedback: float, local: float, local_growth: float) -> N
 
     Args:
         slow: a, the slow field's share of the variance.
-        feedback: b.
-        local: w, the sd of the local noise.
-        local_growth: c, its growth.
 
     Returns:
         Normal scores at the nodes that :func:`normalise` uses.
@@ -70,10 +67,7 @@ def blend(fast: NDArray, slow_field: NDArray, slow: float, feedback: float) -> N
     """Overwrite the ``fast`` field with :math:`X`.
 
     Args:
-        fast: F, standard normal and flat.
-        slow_field: S, likewise.
         slow: a, the slow field's share of the variance.
-        feedback: b.
     """
     root, b, offset = np.float32(np.sqrt(slow)), np.float32(feedback), np.float32(np.log(1 - slow) / 2 - feedback**2)
     for i in range(len(fast)):
@@ -82,14 +76,7 @@ def blend(fast: NDArray, slow_field: NDArray, slow: float, feedback: float) -> N
 
 @numba.njit(**kernels.FAST)
 def roughen(field: NDArray, noise: NDArray, local: float, local_growth: float) -> None:
-    """Overwrite :math:`X` with :math:`Y`.
-
-    Args:
-        field: X, flat.
-        noise: As many standard normal values.
-        local: w, the sd of the local noise.
-        local_growth: c, its growth.
-    """
+    """Overwrite :math:`X` with :math:`Y`."""
     w, c, held = np.float32(local), np.float32(local_growth), np.float32(HELD)
     for i in range(len(field)):
         field[i] += w * noise[i] * kernels.exp(c * min(max(field[i], -held), held))
@@ -97,12 +84,7 @@ def roughen(field: NDArray, noise: NDArray, local: float, local_growth: float) -
 
 @numba.njit(**kernels.FAST)
 def normalise(values: NDArray, table: NDArray) -> None:
-    """Overwrite a flat array of :math:`Y` with its normal scores, from the table of :func:`scores`.
-
-    Args:
-        values: The values.
-        table: Those scores, or any function of them.
-    """
+    """Overwrite a flat array of :math:`Y` with its normal scores, from the table of :func:`scores`."""
     half, stretch = np.float32(_CELLS / 2), np.float32(_CELLS / 2 / 0.999)
     for i in range(len(values)):  # apart from the look-up, this takes a register at a time
         position = half + stretch * values[i] / (abs(values[i]) + np.float32(_BEND))

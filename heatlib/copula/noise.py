@@ -17,13 +17,6 @@ def normals(size: int, rng: np.random.Generator) -> NDArray:
 
     The bits are those of SplitMix64 (Steele, Lea and Flood 2014), from a start that ``rng`` gives. Each word depends
     only on its number, so a whole register of them is made at once.
-
-    Args:
-        size: How many.
-        rng: The random stream.
-
-    Returns:
-        The values, in single precision.
     """
     values = np.empty((2, -(-size // 2)), np.float32)
     _box_muller(np.uint64(rng.bit_generator.random_raw()), *values)

@@ -19,7 +19,6 @@ def grade(field: NDArray, levels: NDArray, blank: int) -> NDArray:
 
     Args:
         field: Values (site, year, day) on any rising scale.
-        levels: Rising levels on that scale.
         blank: The number of blank days to put after each season.
 
     Returns:
@@ -70,9 +69,6 @@ def chi(over: NDArray, days: int, lags: int) -> NDArray:
         over: Flags (site, year, day), with at least ``lags - 1`` blank days as from :func:`grade`.
         days: The length of the season.
         lags: The number of lags, from 0 days.
-
-    Returns:
-        The chances, as [i, lag, k].
     """
     n, years, padded = over.shape
     words, in_season = -(-years * padded // 2048) * 32, np.tile(np.arange(padded) < days, years)  # whole registers
@@ -113,7 +109,6 @@ def spells(grade: NDArray, levels: int, lengths: NDArray) -> tuple[NDArray, NDAr
 
     Args:
         grade: From :func:`grade`, with a blank day at least, for at most 255 sites.
-        levels: The number of levels.
         lengths: In days, rising from 1.
 
     Returns:
@@ -149,10 +144,7 @@ def madogram(day: NDArray, site: NDArray, value: NDArray, cell: NDArray, cells: 
 
     Args:
         day: Each exceedance's day, counted through the record, in rising order.
-        site: Its site.
-        value: Its uniform value.
         cell: Each pair's cell (site, site), where ``cells`` itself means none.
-        cells: The number of cells.
 
     Returns:
         The sums (cell).

@@ -84,9 +84,6 @@ def complete(values: xr.DataArray) -> xr.DataArray:
 
     Args:
         values: Parameters of the copula, by name.
-
-    Returns:
-        The same with every parameter.
     """
     absent = [field for field in fields(Dependence) if field.name not in values["parameter"].values]
     if lacking := [field.name for field in absent if not isinstance(field.default, float)]:
@@ -132,10 +129,6 @@ def matern(lag: ArrayLike, kappa: float, nu: float = 0.8) -> NDArray:
 def survival(z: ArrayLike, delta: float) -> NDArray:
     r""":math:`P(\log Z > z) = 1 - Q(e^z)`, in one form that holds at :math:`\delta = 0`, 1/2 and 1 too.
 
-    Args:
-        z: Latent values.
-        delta: The weight of the storms.
-
     Returns:
         The chances, like ``z``.
 
@@ -153,10 +146,6 @@ def survival(z: ArrayLike, delta: float) -> NDArray:
 def uniform(z: ArrayLike, delta: float) -> NDArray:
     """The uniform value of a latent one, strictly inside (0, 1).
 
-    Args:
-        z: Latent values.
-        delta: The weight of the storms.
-
     Returns:
         Levels like ``z``.
     """
@@ -164,15 +153,7 @@ def uniform(z: ArrayLike, delta: float) -> NDArray:
 
 
 def latent_level(u: ArrayLike, delta: float) -> NDArray:
-    """The inverse of :func:`uniform`, by interpolation and a few Newton steps.
-
-    Args:
-        u: Levels from 0 to 1.
-        delta: The weight of the storms.
-
-    Returns:
-        The latent values, at most 64.
-    """
+    """The inverse of :func:`uniform`, by interpolation and a few Newton steps."""
     depth = -np.log((1 - np.asarray(u, dtype=float)).clip(np.exp(-200)))
     if delta == 0:
         return depth.clip(max=64)

@@ -12,20 +12,12 @@ def sampled(field: xr.DataArray, data: xr.Dataset, job: Job) -> xr.DataArray:
 
     Args:
         field: Anything with a dimension ``site``.
-        data: The result of chapter 1.
-        job: The study.
-
-    Returns:
-        The field on a fixed sample of the sites.
     """
     return field.isel(site=summaries.sample(data["xy"], job.study.summary_sites))
 
 
 def on_ranks(job: Job) -> bool:
     """Whether a study's summaries are those of ranks, which are free of the margins' errors on the hottest days.
-
-    Args:
-        job: The study.
 
     Returns:
         True, unless its ``method`` is the paper's.
@@ -38,8 +30,6 @@ def summarise(uniform: xr.DataArray, data: xr.Dataset, job: Job) -> xr.Dataset:
 
     Args:
         uniform: Levels (world, year, day, site) from chapter 2.
-        data: The result of chapter 1.
-        job: The study.
 
     Returns:
         The result of :func:`heatlib.copula.summaries.summarise`, by ``world``. This is ``copula.nc``.

@@ -45,15 +45,7 @@ def draw(lam: float, years: int, sites: int, days: int, rng: np.random.Generator
     A season without any takes one uniform value from the atom (0, exp(-lam)) as its F.
 
     Args:
-        lam: The mean number a season.
-        years: The number of seasons.
-        sites: The number of sites.
         days: The length of a season.
-        rng: The random stream.
-        added: For all seasons, or for each.
-
-    Returns:
-        The storms.
     """
     first = np.concatenate([[0], np.cumsum(rng.poisson(lam, years) + added)])
     total = first[-1]

@@ -66,9 +66,6 @@ def site_major(uniform: xr.DataArray) -> NDArray:
 
     Args:
         uniform: Values (year, day, site).
-
-    Returns:
-        The contiguous array.
     """
     return np.ascontiguousarray(uniform.transpose("site", "year", "day").values)
 
@@ -80,10 +77,6 @@ def sample(xy_km: ArrayLike, most: int = MOST_SITES) -> NDArray:
 
     Args:
         xy_km: Positions (site, 2), east and north in km.
-        most: The size of the sample.
-
-    Returns:
-        The positions, rising.
     """
     xy = arrays.coordinates(xy_km)
     return np.sort(np.lexsort(xy.T)[arrays.generator(len(xy)).permutation(len(xy))[:most]])

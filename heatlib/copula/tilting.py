@@ -24,8 +24,6 @@ class Tilt:
     Args:
         space: The Cholesky factor of the correlation in space (site, site).
         times: A root (day, any) of each field's correlation in time.
-        loadings: Each field's weight in the sum.
-        weights: Each site's weight in the regional mean.
     """
 
     def __init__(self, space: NDArray, times: list[NDArray], loadings: list[float], weights: NDArray) -> None:
@@ -64,12 +62,7 @@ def stormier(
     density over the process's intensity.
 
     Args:
-        lam: The mean number of storms a season.
-        delta: The weight of the storms.
-        years: The number of seasons.
-        sites: The number of sites.
         days: The length of a season.
-        rng: The random stream.
 
     Returns:
         The storms, and the weights (year).

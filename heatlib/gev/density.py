@@ -80,7 +80,6 @@ def evaluate(point: NDArray, gradient: NDArray, theta: NDArray, data: tuple) -> 
     """The log posterior density, up to a constant.
 
     Args:
-        point: The unconstrained parameters, flat.
         gradient: Filled with the gradient, in the shape of ``point``.
         theta: Filled with the GEV's coefficients (coefficient, site), for the centred design.
         data: From :func:`arrays`.

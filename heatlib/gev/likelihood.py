@@ -21,10 +21,6 @@ def gumbel(x: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> NDAr
         x: Maxima, in K.
         mu: The location, in K.
         sigma: The scale, in K.
-        xi: The shape.
-
-    Returns:
-        Residuals, in the shape to which the arguments broadcast.
     """
     z, xi = (np.asarray(x) - np.asarray(mu)) / np.asarray(sigma), np.where(np.abs(xi) < 1e-12, 1e-12, xi)
     inside = np.maximum(xi * z, BRINK - 1)
@@ -38,7 +34,6 @@ def logpdf(x: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> NDAr
         x: Maxima, in K.
         mu: The location, in K.
         sigma: The scale, in K.
-        xi: The shape.
 
     Returns:
         The log of the density per K, in the shape to which the arguments broadcast.
@@ -51,10 +46,8 @@ def quantile(p: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> ND
     """The inverse of the distribution function.
 
     Args:
-        p: Probabilities.
         mu: The location, in K.
         sigma: The scale, in K.
-        xi: The shape.
 
     Returns:
         Quantiles in K, in the shape to which the arguments broadcast.
@@ -103,7 +96,6 @@ def solve(information: NDArray, laplacian: NDArray, scales: NDArray, right: NDAr
         information: From :func:`derivatives`.
         laplacian: The ICAR precision (site, site).
         scales: Each field's scale (coefficient).
-        right: The right-hand sides.
 
     Returns:
         The solutions, in the shape of ``right``.

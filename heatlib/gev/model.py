@@ -74,8 +74,6 @@ def sample(data: dict[str, NDArray], effort: Effort, seed: int, cores: int | Non
 
     Args:
         data: From :func:`heatlib.gev.fitting.prepare`.
-        effort: The numbers of chains, of warm-up steps and of draws.
-        seed: Fixes the draws.
         cores: How many chains run at once; None for all cores.
 
     Returns:

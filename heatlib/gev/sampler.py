@@ -17,8 +17,6 @@ def sample(data: dict[str, NDArray], effort: Effort, seed: int, cores: int | Non
 
     Args:
         data: The arrays that :func:`heatlib.gev.fitting.prepare` gives.
-        effort: The numbers of chains, of warm-up steps and of draws.
-        seed: Fixes the draws, whatever the number of cores.
         cores: How many chains run at once; None for as many as there are cores.
 
     Returns:

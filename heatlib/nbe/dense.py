@@ -24,9 +24,6 @@ def components(x: NDArray) -> NDArray:
 
     Args:
         x: Standardised summaries (record, input).
-
-    Returns:
-        The map.
     """
     values, vectors = np.linalg.eigh((x.T @ x).astype(float) / len(x))
     top = np.argsort(-values)[:COMPONENTS]
@@ -106,9 +103,6 @@ def predict(weights: list[NDArray], x: NDArray) -> tuple[NDArray, NDArray]:
     Args:
         weights: From :func:`train`.
         x: Standardised summaries (record, input).
-
-    Returns:
-        Both, on the scale of the targets.
     """
     layers = list(zip(weights[1::2], weights[2::2], strict=True))
     x = x.astype(float) @ weights[0] @ layers[0][0] + layers[0][1]

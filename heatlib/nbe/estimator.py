@@ -202,10 +202,6 @@ def inside(bank: xr.Dataset, prior: Prior) -> xr.Dataset:
 
     Args:
         bank: From :func:`simulate_bank`.
-        prior: The narrower prior.
-
-    Returns:
-        The bank of those records.
     """
     offset = np.abs(difference(complete(bank["parameters"]).values, prior.bounds.mean(axis=0)))
     return bank.isel(record=(offset <= np.ptp(prior.bounds, axis=0) / 2 + 1e-12).all(axis=1))
@@ -216,7 +212,6 @@ def errors(estimates: xr.DataArray, truth: xr.DataArray) -> xr.DataArray:
 
     Args:
         estimates: Parameters (..., parameter).
-        truth: The true ones.
 
     Returns:
         The errors, like ``estimates``.
@@ -259,10 +254,6 @@ def at_edge(fitted: xr.Dataset, prior: Prior) -> list[str]:
 
     Args:
         fitted: From :func:`estimate`, for one record.
-        prior: The study's.
-
-    Returns:
-        Their names.
     """
     low, high = to_scale(prior.bounds)
     position = (to_scale(fitted["estimate"].values) - low) / np.where(prior.free, high - low, 1)
@@ -276,15 +267,7 @@ def at_edge(fitted: xr.Dataset, prior: Prior) -> list[str]:
 
 
 def doubts(novelty: pd.DataFrame, at_edge: list[str]) -> list[str]:
-    """Reasons to doubt an estimate, in words, from ``features.novelty`` and :func:`at_edge`.
-
-    Args:
-        novelty: The table of novelty.
-        at_edge: The names of parameters at an edge.
-
-    Returns:
-        A sentence for each reason.
-    """
+    """Reasons to doubt an estimate, in words, from ``features.novelty`` and :func:`at_edge`."""
     found = [f"The estimate of `{name}` is at an edge of its prior. Widen `prior_{name}`." for name in at_edge]
     if outside := list(novelty.index[novelty["outside"]]):
         found.append(
@@ -324,7 +307,6 @@ def corrected(fitted: xr.Dataset, bootstrap: xr.DataArray, prior: Prior) -> xr.D
     Args:
         fitted: From :func:`estimate`, for one record.
         bootstrap: Estimates (record, parameter) for records simulated at that estimate.
-        prior: The result stays inside it.
 
     Returns:
         Like ``fitted``, with the network's own answer as ``reading``. The interval is stretched by the same step.
@@ -346,7 +328,6 @@ def recentred(bootstrap: xr.DataArray, estimate: xr.DataArray, prior: Prior) -> 
     Args:
         bootstrap: Estimates (record, parameter).
         estimate: The parameters that those records were simulated from.
-        prior: The results stay inside it.
 
     Returns:
         Parameters like ``bootstrap``.

@@ -62,7 +62,6 @@ def tempered(bank: xr.Dataset, parameters: NDArray) -> xr.Dataset:
     Real weather never is quite the model's, so no parameters fit all summaries. The multiples say which matter most.
 
     Args:
-        bank: Records whose parameters lie close together.
         parameters: Those (record, parameter), on the scale of learning.
 
     Returns:
@@ -113,11 +112,7 @@ def novelty(observed: xr.Dataset, bank: xr.Dataset) -> pd.DataFrame:
     ``outside`` is true where the observed record lies further off than 99.5% of them.
 
     Args:
-        observed: One record's summaries.
         bank: Summaries by ``record``.
-
-    Returns:
-        A row for each summary, with distances in standard deviations.
     """
     bank = bank.isel(record=slice(20_000)).drop_vars(set(bank.data_vars) - set(observed.data_vars))
     scale, rows = scaling(bank), {}

@@ -35,13 +35,6 @@ def build(shapes: Sequence[tuple[int, ...]], targets: int) -> Any:
 
     The output is a mean for each target and then the log of its standard deviation. The layers are small because
     a bank of a few thousand records cannot train more.
-
-    Args:
-        shapes: Each branch's input, without the records.
-        targets: The number of targets.
-
-    Returns:
-        The Keras model.
     """
     keras, _ = libraries()
     layers = keras.layers
@@ -65,11 +58,6 @@ def loss(truth: Any, output: Any, varies: NDArray) -> Any:
 
     Args:
         truth: Standardised parameters (record, target).
-        output: The network's means and log standard deviations.
-        varies: Which targets count.
-
-    Returns:
-        One number.
     """
     ops = libraries()[0].ops
     mean, log_sd = ops.split(output, 2, axis=-1)
@@ -130,9 +118,6 @@ def predict(weights: list[NDArray], inputs: list[NDArray]) -> tuple[NDArray, NDA
     Args:
         weights: From :func:`train`.
         inputs: Each summary (record, ..., channel).
-
-    Returns:
-        Both, on the scale of the targets.
     """
     model = build([x.shape[1:] for x in inputs], len(weights[-1]) // 2)
     model.set_weights(weights)

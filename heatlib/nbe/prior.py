@@ -17,14 +17,7 @@ _SHIFT = np.array([LOG_SHIFT.get(name, 0.0) for name in PARAMETERS])
 
 
 def to_scale(values: NDArray) -> NDArray:
-    """Parameters (..., parameter) on the scale of learning.
-
-    Args:
-        values: In the copula's units.
-
-    Returns:
-        The same, with logarithms for those of LOG_SHIFT.
-    """
+    """Parameters (..., parameter) on the scale of learning."""
     return np.where(_LOGGED, np.log(np.where(_LOGGED, values + _SHIFT, 1)), values)
 
 
@@ -33,23 +26,12 @@ def from_scale(values: NDArray) -> NDArray:
 
     Args:
         values: On the scale of learning (..., parameter).
-
-    Returns:
-        The same in the copula's units.
     """
     return np.where(_LOGGED, np.exp(np.where(_LOGGED, values, 0)) - _SHIFT, values)
 
 
 def difference(a: NDArray, b: NDArray) -> NDArray:
-    """``a - b`` for (..., parameter), with omega taken the short way round its circle of length pi.
-
-    Args:
-        a: Parameters on either scale.
-        b: Others on that scale.
-
-    Returns:
-        The differences.
-    """
+    """``a - b`` for (..., parameter), with omega taken the short way round its circle of length pi."""
     result = np.array(a - b, dtype=float)
     result[..., OMEGA] = (result[..., OMEGA] + np.pi / 2) % np.pi - np.pi / 2
     return result

@@ -35,8 +35,6 @@ def clusters(cells: xr.Dataset, partition: xr.Dataset, studied: Any, truth: xr.D
     Args:
         cells: The sites, with ``lon`` and ``lat``.
         partition: From :func:`heatlib.record.steps.cluster`.
-        studied: Whether each site is in the region.
-        truth: Each site's true region, if it is known.
     """
     figure, (left,) = style.panels(height=3.4)
     grid = figure.add_gridspec(1, 3)
@@ -109,7 +107,6 @@ def timeline(table: pd.DataFrame, years: xr.DataArray) -> None:
 
     Args:
         table: From :func:`heatlib.record.steps.heatwaves`.
-        years: The years of the record.
     """
     figure, panels = style.panels(2, 1, 1.9)
     known = np.append(years, table["year"])  # a running season lies beyond the years

@@ -20,7 +20,6 @@ def snapshots(cases: Mapping[str, copula.Dependence], seed: int = 1) -> None:
 
     Args:
         cases: Parameters, by the title of their panel.
-        seed: Of the weather.
     """
     figure, panels = style.panels(len(cases), 4, 2.3)
     km = np.linspace(0, 1500, 26)
@@ -40,7 +39,6 @@ def seasons(cases: Mapping[str, copula.Dependence], seed: int = 3) -> None:
 
     Args:
         cases: Parameters, by the title of their panel.
-        seed: Of the weather.
     """
     figure, panels = style.panels(len(cases), 3, 2.2)
     km = np.linspace(0, 1500, 60)

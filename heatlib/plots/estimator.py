@@ -70,8 +70,6 @@ def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> 
 
     Args:
         estimates: Estimates (record, parameter).
-        truth: The true values, alike.
-        names: The parameters to draw.
     """
     figure, panels = style.panels(len(names), 5, 1.6, xticks=[], yticks=[])
     error = nbe.errors(estimates, truth)
@@ -92,8 +90,6 @@ def errors(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> No
 
     Args:
         estimates: Estimates (record, parameter).
-        truth: The true values, alike.
-        names: The parameters to draw.
     """
     figure, panels = style.panels(len(names), 5, 1.9)
     error, stormy = nbe.errors(estimates, truth), truth.sel(parameter="delta").values > 0.5

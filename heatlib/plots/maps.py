@@ -24,9 +24,6 @@ def projection(cells: xr.Dataset) -> ccrs.Projection:
 
     Args:
         cells: The sites, with ``lon`` and ``lat``.
-
-    Returns:
-        The projection.
     """
     return ccrs.LambertAzimuthalEqualArea(*sites.centre(cells))
 
@@ -50,14 +47,8 @@ def draw(axes: Any, cells: xr.Dataset, values: Any, size: float = 1, **colours: 
     """Draw grid cells as polygons, or stations as dots, on a cartopy axes. Returns what a colour bar needs.
 
     Args:
-        axes: With a projection.
         cells: The sites, with ``lon`` and ``lat``.
-        values: One for each site.
-        size: The area of a dot, relative to the usual one.
         **colours: ``cmap`` and ``clim``.
-
-    Returns:
-        The artist.
     """
     crs = axes.projection
     if "lon_corners" in cells.coords:
@@ -83,9 +74,7 @@ def fields(cells: xr.Dataset, values: Mapping[str, Any], alt: str, shared: str =
     Args:
         cells: The sites, with ``lon`` and ``lat``.
         values: A value for each site, by the title of its map.
-        alt: The figure in words.
         shared: The label of one colour bar for all maps; if empty, each has its own.
-        columns: Maps in a row.
     """
     height = min(style.WIDTH / min(columns, len(values)), 3.2) * (1.1 if shared else 1.2)
     figure, panels = style.panels(len(values), columns, height, projection=projection(cells))
@@ -127,7 +116,6 @@ def spells(cells: xr.Dataset, records: Mapping[str, xr.DataArray], days: int = 5
     """The hottest spell of each record, as a row of daily maps.
 
     Args:
-        cells: The sites' positions.
         records: Uniform values (year, day, site), by name.
         days: The number of maps in a row.
     """

@@ -26,9 +26,7 @@ def draw_bars(axes: Axes, rows: pd.DataFrame, name: str) -> None:
     """Draw a bar for each source.
 
     Args:
-        axes: Where.
         rows: One climate's rows of ``synthesis.csv``.
-        name: One of HEADS.
     """
     log, values = name == "probability_ratio", rows[[name + end for end in multimethod.COLUMNS]].to_numpy(float)
     finite = np.append(values[np.isfinite(values) & ((values > 0) | (not log))], float(log))
@@ -75,10 +73,6 @@ def quoted(row: Any, name: str) -> tuple[float, float, float]:
 
     Args:
         row: A row of ``synthesis.csv``.
-        name: One of HEADS.
-
-    Returns:
-        The estimate and its bounds.
     """
     return multimethod.quoted([row[name + end] for end in multimethod.COLUMNS], not conflict(row, name))
 
@@ -88,10 +82,6 @@ def conflict(row: Any, name: str) -> bool:
 
     Args:
         row: A row of ``synthesis.csv``.
-        name: One of HEADS.
-
-    Returns:
-        True if they do.
     """
     return bool(pd.notna(row[f"{name}_agree"]) and not row[f"{name}_agree"])
 
@@ -101,10 +91,6 @@ def table(rows: pd.DataFrame, first: dict[str, Any]) -> str:
 
     Args:
         rows: Of ``synthesis.csv``.
-        first: The columns that name them.
-
-    Returns:
-        Markdown.
     """
     columns = {
         head: [report.span(*quoted(row, name)) + " ‡" * conflict(row, name) for _, row in rows.iterrows()]
@@ -119,10 +105,6 @@ def validation_table(checked: pd.DataFrame, text: Callable[[Any], str]) -> str:
 
     Args:
         checked: The rows of ``validation.csv``.
-        text: Makes a user's name safe to show.
-
-    Returns:
-        Markdown.
     """
     tested = checked.dropna(subset="observed")
     lines = []

@@ -11,12 +11,6 @@ DAILY = {"maximum": "daily maxima", "minimum": "daily minima", "mean": "daily me
 def text(value: object) -> str:
     """A name or title from a user's file, as Markdown that shows exactly these characters on one line.
 
-    Args:
-        value: Anything that prints.
-
-    Returns:
-        Markdown.
-
     >>> text("<b>Halle</b> | Saale")
     '&#60;b&#62;Halle&#60;&#47;b&#62; &#124; Saale'
     """

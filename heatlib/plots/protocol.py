@@ -14,14 +14,6 @@ from heatlib.plots import multimethod, report, storyline
 def times(estimate: float, low: float, high: float) -> str:
     """Put a probability ratio in words.
 
-    Args:
-        estimate: The ratio.
-        low: Its lower bound.
-        high: Its upper bound.
-
-    Returns:
-        A phrase.
-
     >>> times(12.3, 3, 80), times(12.3, 3, np.inf), times(np.inf, 30, np.inf)
     ('12 times as likely (3.0 to 80)', '12 times as likely (at least 3.0)', 'at least 30 times as likely')
     """
@@ -39,10 +31,6 @@ def event(row: Any, rows: pd.DataFrame, own: str) -> str:
     Args:
         row: Its row of ``events.csv``.
         rows: Those of ``storyline.csv``.
-        own: The climate in which it happened.
-
-    Returns:
-        A few sentences.
     """
     seen, going = rows[rows["climate"] == own].iloc[0], bool(row["ongoing"])
     span = f"began on {row['start']} and was still under way on" if going else f"ran from {row['start']} to"
@@ -60,9 +48,6 @@ def same_weather(rows: pd.DataFrame) -> str:
 
     Args:
         rows: Those of ``storyline.csv``.
-
-    Returns:
-        A sentence.
     """
     cold = rows[rows["climate"] == "counterfactual"].iloc[0]
     days = storyline.cell(cold, "duration").replace("≥", "at least")
@@ -78,9 +63,6 @@ def other_way(rows: pd.DataFrame) -> str:
 
     Args:
         rows: Those of ``both_ways.csv``.
-
-    Returns:
-        A sentence or two.
     """
     if len(rows) == 1:
         return "The event's season is not complete, so it enters no fit. The fit has therefore not seen this event."
@@ -97,9 +79,6 @@ def ways_table(rows: pd.DataFrame) -> str:
 
     Args:
         rows: Those of ``both_ways.csv``.
-
-    Returns:
-        A table.
     """
     heads = {"return_period": "Return period (years)"} | dict(list(multimethod.HEADS.items())[:2])
     names = [("in the fit" if inside else "left out") for inside in rows["event_in_fit"]]
@@ -112,10 +91,6 @@ def models(listed: pd.DataFrame, text: Callable[[Any], str]) -> str:
 
     Args:
         listed: The rows of ``models.csv``.
-        text: Makes a user's name safe to show.
-
-    Returns:
-        A few sentences.
     """
     names, used = listed["model"].map(text) + np.where(listed["synthetic"], " (synthetic)", ""), listed["used"]
     words = [f"Climate models that pass their tests against the record: {', '.join(names[used]) or 'none'}."]
@@ -139,9 +114,6 @@ def combined(rows: pd.DataFrame, listed: pd.DataFrame, headline: Any) -> str:
         rows: Those of ``synthesis.csv`` in the headline's climate.
         listed: Those of ``models.csv``.
         headline: The study's own row of ``event.csv``.
-
-    Returns:
-        A few sentences.
     """
     count, both, years = int(listed["used"].sum()), rows.iloc[-1], float(listed["return_period"].iloc[0])
     if not count:

@@ -57,13 +57,6 @@ estimator_warnings = estimator.doubts
 def number(value: float, digits: int = 2) -> str:
     """A number to some significant digits, without an exponent.
 
-    Args:
-        value: Any number.
-        digits: Significant digits.
-
-    Returns:
-        The text.
-
     >>> number(1234.5), number(0.04321), number(float("inf")), number(float("nan")), number(-2.04)
     ('1,200', '0.043', '∞', 'undefined', '−2.0')
     """
@@ -75,17 +68,7 @@ def number(value: float, digits: int = 2) -> str:
 
 
 def span(estimate: float, low: float, high: float, digits: int = 2) -> str:
-    """An estimate with its interval in brackets.
-
-    Args:
-        estimate: The number.
-        low: Its lower bound.
-        high: Its upper bound.
-        digits: Significant digits.
-
-    Returns:
-        The text.
-    """
+    """An estimate with its interval in brackets."""
     if np.isnan(estimate) or np.isnan(low) or np.isnan(high):
         return number(estimate, digits) + ("" if np.isnan(estimate) else " (no interval)")
     if low == estimate == high and 0 < estimate < np.inf:  # given, and not estimated
@@ -94,42 +77,17 @@ def span(estimate: float, low: float, high: float, digits: int = 2) -> str:
 
 
 def interval(row: Any, column: str, digits: int = 2) -> str:
-    """A column of a table's row, with its ``_low`` and ``_high``.
-
-    Args:
-        row: A row of a table.
-        column: The name of the estimate.
-        digits: Significant digits.
-
-    Returns:
-        The text.
-    """
+    """A column of a table's row, with its ``_low`` and ``_high``."""
     return span(row[column], row[f"{column}_low"], row[f"{column}_high"], digits)
 
 
 def posterior(draws: xr.DataArray, digits: int = 3) -> str:
-    """The mean and central 95% of draws.
-
-    Args:
-        draws: Of one quantity.
-        digits: Significant digits.
-
-    Returns:
-        The text.
-    """
+    """The mean and central 95% of draws."""
     return span(float(draws.mean()), float(draws.quantile(0.025)), float(draws.quantile(0.975)), digits)
 
 
 def table(rows: pd.DataFrame | Mapping[str, Any] | list[dict[str, Any]], digits: int = 3) -> str:
-    """A Markdown table without the index. Pass text from users' files through ``notebook.text`` first.
-
-    Args:
-        rows: Anything that makes a DataFrame.
-        digits: Significant digits.
-
-    Returns:
-        Markdown.
-    """
+    """A Markdown table without the index. Pass text from users' files through ``notebook.text`` first."""
     cells = pd.DataFrame(rows).map(lambda v: number(float(v), digits) if isinstance(v, float | np.floating) else str(v))
     lines = [list(map(str, cells.columns)), ["---"] * cells.shape[1], *cells.to_numpy().tolist()]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
@@ -137,10 +95,6 @@ def table(rows: pd.DataFrame | Mapping[str, Any] | list[dict[str, Any]], digits:
 
 def box(kind: str, body: str) -> str:
     """An admonition, such as a ``note`` or a ``warning``.
-
-    Args:
-        kind: The admonition's name.
-        body: Markdown.
 
     Returns:
         MyST for ``say``.
@@ -150,10 +104,6 @@ def box(kind: str, body: str) -> str:
 
 def folded(title: str, body: str) -> str:
     """A box that opens on a click.
-
-    Args:
-        title: What shows while it is shut.
-        body: Markdown.
 
     Returns:
         MyST for ``say``.
@@ -166,9 +116,6 @@ def convergence(worst: xr.Dataset) -> str:
 
     Args:
         worst: ``rhat`` and ``ess``.
-
-    Returns:
-        Markdown.
     """
     verdict = "**That falls short; raise `effort`.**" if diagnostics.shortfall(worst) else "That is enough."
     rhat, ess = float(worst["rhat"].max()), float(worst["ess"].min())
@@ -176,27 +123,13 @@ def convergence(worst: xr.Dataset) -> str:
 
 
 def on_scale(name: str) -> str:
-    """A parameter's symbol on the scale of learning.
-
-    Args:
-        name: A parameter of the copula.
-
-    Returns:
-        Such as "log θ".
-    """
+    """A parameter's symbol on the scale of learning."""
     symbol = SYMBOLS[name].split()[0]
     return {0.0: f"log {symbol}", 1.0: f"log(1 + {symbol})"}.get(prior.LOG_SHIFT.get(name, -1), SYMBOLS[name])
 
 
 def score_table(score: pd.DataFrame) -> str:
-    """The result of :func:`heatlib.nbe.score`.
-
-    Args:
-        score: A row for each parameter.
-
-    Returns:
-        Markdown.
-    """
+    """The result of :func:`heatlib.nbe.score`."""
     rows = {
         "Parameter": [on_scale(name) for name in score.index],
         "Bias": score["bias"].values,
@@ -218,9 +151,6 @@ def first_target(answers: pd.DataFrame) -> pd.DataFrame:
 
     Args:
         answers: The rows of ``event.csv``.
-
-    Returns:
-        Those of its first target.
     """
     repeats = (answers["climate"] == "0 K") & (answers["p_factual"] == answers["p_counterfactual"])
     repeats &= answers["p_factual_high"] == answers["p_counterfactual_high"]
@@ -232,9 +162,6 @@ def fraction(row: Any) -> str:
 
     Args:
         row: A row of ``event.csv``.
-
-    Returns:
-        The text.
     """
     values = [row[f"far{end}"] for end in ("", "_low", "_high")]
     shown = [">0.999" if 0.999 < v < 1 else "1" if v == 1 else number(v, 3 if v > 0.99 else 2) for v in values]
@@ -246,9 +173,6 @@ def event_table(rows: pd.DataFrame) -> str:
 
     Args:
         rows: One target's rows of ``event.csv``.
-
-    Returns:
-        Markdown.
     """
     first, rows = rows.iloc[0], rows.sort_values("warming", kind="stable")
     lines = [["counterfactual", interval(first, "return_period_counterfactual"), "", "", "", ""]]
@@ -269,9 +193,6 @@ def between_worlds(rows: pd.DataFrame) -> str:
 
     Args:
         rows: One target's rows of ``event.csv``.
-
-    Returns:
-        The caution, or an empty string.
     """
     for _, row in rows[rows["climate"] == "0 K"].iterrows():
         if row["probability_ratio_low"] > 1 or row["probability_ratio_high"] < 1:
@@ -287,10 +208,6 @@ def against_truth(row: Any, truth: Any) -> str:
 
     Args:
         row: A row of ``event.csv``.
-        truth: The same for the true model.
-
-    Returns:
-        Markdown.
     """
     words = f"**The true ratio of this simulation is {number(truth['probability_ratio'])}.**"
     if (
@@ -310,10 +227,6 @@ def finding(row: Any, subject: str) -> str:
 
     Args:
         row: A row of ``event.csv``.
-        subject: The kind of heatwave, in words.
-
-    Returns:
-        Markdown.
     """
     ratio, low, high = (row[f"probability_ratio{end}"] for end in ("", "_low", "_high"))
     opening = f"At {row['warming']:.2f} K of global warming, {subject}"
@@ -343,9 +256,6 @@ def monte_carlo(row: Any) -> str:
 
     Args:
         row: A row of ``event.csv``.
-
-    Returns:
-        Markdown.
     """
     remedy = "Raise `max_summers` to simulate more."
     if np.isnan(row["probability_ratio"]):
@@ -368,11 +278,7 @@ def place(ratio: float, row: Any) -> str:
     """Where a ratio lies in the interval of a row's ratio.
 
     Args:
-        ratio: A probability ratio.
         row: A row of ``event.csv``.
-
-    Returns:
-        Words such as "lies inside".
     """
     low, high = row["probability_ratio_low"], row["probability_ratio_high"]
     if np.isnan(ratio) or not np.isfinite(low):
@@ -386,9 +292,6 @@ def related_table(rows: pd.DataFrame, ways: Mapping[str, pd.DataFrame]) -> str:
     Args:
         rows: One climate's rows of ``event.csv``.
         ways: The same rows, by setting.
-
-    Returns:
-        Markdown.
     """
     columns = {"Heatwave": list(rows["definition"])}
     columns["Return period (years)"] = [interval(row, "return_period") for _, row in rows.iterrows()]
@@ -408,14 +311,7 @@ def _group(checked: pd.DataFrame) -> pd.Series:
 
 
 def check_table(checked: pd.DataFrame) -> str:
-    """The result of :func:`heatlib.attribution.check.table`.
-
-    Args:
-        checked: A row for each statistic.
-
-    Returns:
-        Markdown.
-    """
+    """The result of :func:`heatlib.attribution.check.table`."""
     group = _group(checked)
     rows = {
         "On": group.where(group != group.shift(), ""),
@@ -440,11 +336,7 @@ def check_verdict(verdict: str, p_value: float, checked: pd.DataFrame) -> str:
 
     Args:
         verdict: ``"pass"`` or ``"fail"``.
-        p_value: Of the whole check.
         checked: From :func:`heatlib.attribution.check.table`.
-
-    Returns:
-        Markdown that opens with the verdict in bold.
     """
     share = f"{p_value:.0%}" if p_value >= 0.01 else "Under 1%"
     evidence = (
@@ -469,14 +361,7 @@ def check_verdict(verdict: str, p_value: float, checked: pd.DataFrame) -> str:
 
 
 def scope(two_worlds: bool) -> str:
-    """What a study's ratio can be attributed to.
-
-    Args:
-        two_worlds: Whether the study has a counterfactual run.
-
-    Returns:
-        Markdown.
-    """
+    """What a study's ratio can be attributed to."""
     if two_worlds:
         return (
             "The counterfactual is a run with natural forcing only, taken at 0 K. The ratio therefore measures the "

@@ -65,11 +65,7 @@ def tail_qq(observed: np.ndarray, modelled: xr.Dataset) -> None:
 
 
 def maxima(generator: Generator) -> None:
-    """Return levels of the season's hottest day without warming: the GEV's, and those that each daily tail leads to.
-
-    Args:
-        generator: The fitted model.
-    """
+    """Return levels of the season's hottest day without warming: the GEV's, and those that each daily tail leads to."""
     rest = generator.data["xy"], generator.region.days, generator.cycle, 5000
     y = matching.gumbel(generator.dependence, *rest) if generator.matching is None else generator.matching["gumbel"]
     period = np.geomspace(1.2, 500, 30)
@@ -206,7 +202,6 @@ def return_periods(table: pd.DataFrame, truth: pd.DataFrame | None = None) -> No
 
     Args:
         table: The rows of ``attribution.csv``.
-        truth: The same for the true model, if it is known.
     """
     alt = "Return period against severity, duration, intensity and extent, in each climate, with 95% bands."
     _by_level(table, "return_period", "Return period (years)", truth, alt)
@@ -217,7 +212,6 @@ def ratios(table: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
 
     Args:
         table: The rows of ``attribution.csv``.
-        truth: The same for the true model, if it is known.
     """
     alt = "Probability ratio against severity, duration, intensity and extent, at each warming level."
     _by_level(table, "probability_ratio", "Probability ratio", truth, alt)
@@ -228,7 +222,6 @@ def event(rows: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
 
     Args:
         rows: One target's rows of ``event.csv``.
-        truth: All rows for the true model, if it is known.
     """
     figure, (axes,) = style.panels(height=1.5 + 0.3 * len(rows))
     rows = rows.sort_values("warming", kind="stable")

@@ -19,11 +19,7 @@ def label(climate: str, warming: float) -> str:
     """Name a climate.
 
     Args:
-        climate: Its label.
         warming: In K.
-
-    Returns:
-        The name, with the warming.
 
     >>> label("today", 1.234), label("2 K", 2), label("counterfactual", 0)
     ('today, 1.23 K', '2 K', 'no warming')
@@ -42,9 +38,7 @@ def draw_course(axes: Axes, story: xr.Dataset, name: str, own: str) -> None:
     """Draw a line for each climate.
 
     Args:
-        axes: Where.
         story: From :func:`heatlib.attribution.storyline.tell`.
-        name: One of its daily variables.
         own: The climate in which the event happened; it is black.
     """
     during = np.flatnonzero(story["during"])
@@ -85,7 +79,6 @@ def peaks(story: xr.Dataset, cells: xr.Dataset, name: str = "temperature") -> No
 
     Args:
         story: From :func:`heatlib.attribution.storyline.tell`.
-        cells: The sites' positions.
         name: ``"temperature"`` (°C) or ``"anomaly"`` (K).
     """
     fields = {words: part[f"peak_{name}"].sel(end="estimate").values for words, part in _each(story).items()}
@@ -100,10 +93,6 @@ def cell(row: Any, name: str) -> str:
 
     Args:
         row: A row of ``storyline.csv``.
-        name: Its column.
-
-    Returns:
-        The value, with its interval if that has a width.
     """
     form = {"duration": "{:.0f}", "extent": "{:.0%}"}.get(name, "{:.1f}")
     estimate, low, high = (form.format(row[name + end]).replace("-", "−") for end in ("", "_low", "_high"))
@@ -116,9 +105,6 @@ def table(rows: pd.DataFrame) -> str:
 
     Args:
         rows: Those of ``storyline.csv``.
-
-    Returns:
-        Two Markdown tables, with notes on their marks.
     """
     climates = [label(row["climate"], row["warming"]) + " †" * row["extrapolated"] for _, row in rows.iterrows()]
     heads = [

@@ -33,17 +33,7 @@ mpl.rcParams.update(
 
 
 def panels(count: int = 1, columns: int = 2, height: float = 3.0, **options: Any) -> tuple[Figure, list[Axes]]:
-    """A figure of the book's width with ``count`` panels, each row ``height`` inches high.
-
-    Args:
-        count: The number of panels.
-        columns: Panels in a row.
-        height: Of a row, in inches.
-        **options: For each subplot.
-
-    Returns:
-        The figure and its panels.
-    """
+    """A figure of the book's width with ``count`` panels, each row ``height`` inches high."""
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
@@ -51,12 +41,7 @@ def panels(count: int = 1, columns: int = 2, height: float = 3.0, **options: Any
 
 
 def legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, with each label once.
-
-    Args:
-        figure: Whose lines have labels.
-        columns: Entries in a row.
-    """
+    """One legend above the panels, with each label once."""
     entries = {
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
@@ -67,10 +52,8 @@ def band(axes: Axes, x: Any, draws: xr.DataArray, dim: str = "draw", **options: 
     """Shade the central 95% of draws.
 
     Args:
-        axes: Where to draw.
         x: Positions along the band.
         draws: Values by ``dim`` and position.
-        dim: The dimension of the draws.
         **options: For ``fill_between``.
     """
     low, high = draws.quantile([0.025, 0.975], dim, skipna=False).values
@@ -83,9 +66,6 @@ def mean_and_error(by_year: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
     Args:
         by_year: Values with a dimension ``year``.
-
-    Returns:
-        Their mean and its standard error.
     """
     return by_year.mean("year"), by_year.std("year") / by_year.count("year") ** 0.5
 
@@ -112,12 +92,7 @@ def warming_colours(levels: Sequence[float]) -> dict[float, Any]:
 
 
 def show(figure: Figure, alt: str) -> None:
-    """Display a figure in a notebook, with a text for those who cannot see it.
-
-    Args:
-        figure: What to display.
-        alt: The figure in words.
-    """
+    """Display a figure in a notebook, with a text for those who cannot see it."""
     png = io.BytesIO()
     figure.set_dpi(120)
     FigureCanvasAgg(figure).print_png(png)  # savefig would go through the figure once more

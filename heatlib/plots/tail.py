@@ -23,9 +23,6 @@ def named(fit: xr.Dataset, suffix: str = "") -> dict[str, xr.DataArray]:
     Args:
         fit: ``mu``, ``log_sigma`` and ``xi``.
         suffix: What follows those names, such as ``_trace``.
-
-    Returns:
-        Each coefficient, in the unit of its title.
     """
     mu, log_sigma = (fit[name + suffix].drop_vars("coef").transpose("coef", ...) for name in ("mu", "log_sigma"))
     values = mu[0], mu[1], xr.apply_ufunc(np.exp, log_sigma[0]), log_sigma[1], fit["xi" + suffix]

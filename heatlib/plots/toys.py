@@ -21,8 +21,6 @@ def quantile_line(x: NDArray, y: NDArray, line: Sequence[float], tau: float, los
         x: Warming (K) of each point.
         y: Anomaly (K) of each point.
         line: Intercept (K) and slope (K per K).
-        tau: The level of the quantile.
-        loss: The loss of each of an array of residuals.
     """
     figure, (left, right) = style.panels(2, height=3)
     residual, ends = np.linspace(-3, 3, 61), np.array([x.min(), x.max()])
@@ -44,7 +42,6 @@ def intervals(estimates: NDArray, errors: Mapping[str, NDArray], truth: float, s
     Args:
         estimates: The slope (K per K) of each study.
         errors: Its standard error in each study, by name.
-        truth: The true slope.
         shown: How many studies are drawn. The coverage is that of all.
     """
     figure, panels = style.panels(len(errors), height=3)
@@ -68,7 +65,6 @@ def maxima(days: NDArray, law: Any) -> None:
 
     Args:
         days: Anomalies (K), with dimensions (summer, day).
-        law: A frozen distribution of SciPy.
     """
     figure, (left, right) = style.panels(2, height=3)
     summer, hottest = np.arange(1, len(days) + 1), days.max(axis=1)
@@ -84,13 +80,7 @@ def maxima(days: NDArray, law: Any) -> None:
 
 
 def neighbours(alone: Sequence[Any], pooled: Any, truth: Any) -> None:
-    """Return levels (K) of sites that were fitted one by one and together.
-
-    Args:
-        alone: A frozen distribution of SciPy for each site.
-        pooled: That of all sites together.
-        truth: The one that made the data.
-    """
+    """Return levels (K) of sites that were fitted one by one and together."""
     figure, (axes,) = style.panels(height=3)
     period = np.geomspace(2, 1000, 50)
     for law in alone:
@@ -126,7 +116,6 @@ def corners(pairs: Mapping[str, NDArray], level: float) -> None:
 
     Args:
         pairs: Uniform values with dimensions (day, 2), by name. They are drawn as normal scores.
-        level: The uniform value above which a day is extreme.
     """
     figure, panels = style.panels(len(pairs), height=3.8)
     for axes, (name, pair) in zip(panels, pairs.items(), strict=True):
@@ -148,9 +137,6 @@ def estimator(summary: NDArray, truth: NDArray, grid: NDArray, learnt: NDArray, 
     Args:
         summary: The mean length of spells (days) in each simulated record.
         truth: The parameter (days) that made each record.
-        grid: Values of the summary.
-        learnt: The network's estimate at each of them.
-        exact: The posterior mean at each of them.
     """
     figure, (axes,) = style.panels(height=3.3)
     axes.plot(summary, truth, **_dots(markersize=1.5, color="0.7"), label="simulated records")

@@ -41,11 +41,7 @@ def page(source: NotebookNode, executed: NotebookNode | None) -> NotebookNode:
     """Join a notebook's prose with the outputs of its run, so that an edit to the prose needs no rerun.
 
     Args:
-        source: The notebook as it is now.
         executed: A run of the same code; None marks the page as not run.
-
-    Returns:
-        The notebook that Sphinx reads.
     """
     outputs = iter([cell.outputs for cell in executed.cells if cell.cell_type == "code"] if executed else [])
     cells: list[NotebookNode] = []
@@ -87,23 +83,14 @@ def _split(cell: NotebookNode, outputs: list[NotebookNode]) -> Iterator[Notebook
 
 
 def check_target(out: Path) -> None:
-    """Refuse to replace an OUT/html that heatlib did not make.
-
-    Args:
-        out: The folder for results.
-    """
+    """Refuse to replace an OUT/html that heatlib did not make."""
     html = out / "html"
     if html.exists() and not _stamp(html) and (html.is_file() or any(html.iterdir())):
         raise InputError(f"{html} was not made by heatlib and would be replaced. Move it, or choose another -o.")
 
 
 def set_aside(out: Path, unless: str = "") -> None:
-    """Move the book to OUT/previous, if it is out of date.
-
-    Args:
-        out: The folder for results.
-        unless: The label of a book that may stay.
-    """
+    """Move the book to OUT/previous, if it is out of date."""
     if _stamp(out / "html").get("label", unless) != unless:
         if _stamp(out / "previous" / "html"):
             shutil.rmtree(out / "previous" / "html")
@@ -116,13 +103,9 @@ def build(pages: Mapping[str, NotebookNode], out: Path, *, smoke: bool, label: s
 
     Args:
         pages: Notebooks from :func:`page`, by file name without suffix.
-        out: The folder for results.
         smoke: Whether every page is to carry the warning about smoke effort.
         label: What :func:`set_aside` knows this book by.
         alone: Whether a single notebook stands without the prose pages.
-
-    Returns:
-        The book's first page.
     """
     check_target(out)
     source = _Source(pages, smoke, alone)

@@ -29,9 +29,6 @@ _METADATA = {
 def stem(name: str) -> str:
     """The file name of a stage's notebook or of another one, without suffix.
 
-    Args:
-        name: A stage, or another notebook's name.
-
     Returns:
         Such as ``02_bsqr`` or ``tour``.
     """
@@ -39,40 +36,17 @@ def stem(name: str) -> str:
 
 
 def exists(folder: Path, name: str) -> bool:
-    """Whether ``folder`` has either file of a pair.
-
-    Args:
-        folder: A folder of notebooks.
-        name: A stage, or another notebook's name.
-
-    Returns:
-        True if it has.
-    """
+    """Whether ``folder`` has either file of a pair."""
     return any((folder / f"{stem(name)}{suffix}").is_file() for suffix in (".py", ".ipynb"))
 
 
 def find(near: Path) -> Path:
-    """The notebooks that belong to the folder ``near``: in it, in its notebooks/, or else heatlib's own.
-
-    Args:
-        near: Usually the folder of a study file.
-
-    Returns:
-        Their folder.
-    """
+    """The notebooks that belong to the folder ``near``: in it, in its notebooks/, or else heatlib's own."""
     return next((path.resolve() for path in (near, near / "notebooks") if exists(path, STAGES[0])), BUILT_IN)
 
 
 def read(folder: Path, name: str) -> NotebookNode:
-    """A notebook without outputs. Of a user's pair, the file saved last counts; of heatlib's own, the script.
-
-    Args:
-        folder: A folder of notebooks.
-        name: A stage, or another notebook's name.
-
-    Returns:
-        The notebook.
-    """
+    """A notebook without outputs. Of a user's pair, the file saved last counts; of heatlib's own, the script."""
     pair = [path for suffix in (".py", ".ipynb") if (path := folder / f"{stem(name)}{suffix}").is_file()]
     if not pair:
         raise InputError(f"{folder} has no notebook {stem(name)}. `heatlib init FOLDER` makes a complete set.")
@@ -91,14 +65,7 @@ def _parsed(text: str, suffix: str) -> NotebookNode:
 
 
 def clean(notebook: NotebookNode) -> NotebookNode:
-    """A copy without outputs, with the pairing and the kernel declared and with cell ids that do not vary.
-
-    Args:
-        notebook: Any notebook.
-
-    Returns:
-        The copy.
-    """
+    """A copy without outputs, with the pairing and the kernel declared and with cell ids that do not vary."""
     notebook = copy.deepcopy(notebook)
     notebook.metadata.update(nbformat.from_dict(_METADATA))
     notebook.nbformat_minor = 5
@@ -112,27 +79,12 @@ def clean(notebook: NotebookNode) -> NotebookNode:
 
 
 def tagged(cell: NotebookNode, *tags: str) -> bool:
-    """Whether a cell has any of these tags.
-
-    Args:
-        cell: A notebook's cell.
-        tags: The tags to look for.
-
-    Returns:
-        True if it has.
-    """
+    """Whether a cell has any of these tags."""
     return any(tag in cell.metadata.get("tags", ()) for tag in tags)
 
 
 def code(notebook: NotebookNode) -> list[str]:
-    """The code that makes a notebook's result: that of :func:`for_results` without its parameters.
-
-    Args:
-        notebook: A chapter.
-
-    Returns:
-        The source of each cell.
-    """
+    """The code that makes a notebook's result: that of :func:`for_results` without its parameters."""
     cells = for_results(notebook).cells
     return [cell.source for cell in cells if cell.cell_type == "code" and not tagged(cell, "parameters")]
 
@@ -144,14 +96,7 @@ _START, _END, _WHOLE = (
 
 
 def without_solutions(notebook: NotebookNode) -> NotebookNode:
-    """The student edition: without cells tagged ``solution``, and without all from solution-start to solution-end.
-
-    Args:
-        notebook: A chapter.
-
-    Returns:
-        A copy.
-    """
+    """The student edition: without cells tagged ``solution``, and without all from solution-start to solution-end."""
     notebook = copy.deepcopy(notebook)
     cells, inside = [], False
     for cell in notebook.cells:
@@ -170,14 +115,7 @@ def without_solutions(notebook: NotebookNode) -> NotebookNode:
 
 
 def for_results(notebook: NotebookNode) -> NotebookNode:
-    """What runs when no book is wanted: neither the solutions nor the cells tagged ``book-only`` or ``starter``.
-
-    Args:
-        notebook: A chapter.
-
-    Returns:
-        A copy with fewer cells.
-    """
+    """What runs when no book is wanted: neither the solutions nor the cells tagged ``book-only`` or ``starter``."""
     notebook = without_solutions(notebook)
     notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "book-only", "starter")]
     return notebook
@@ -185,10 +123,6 @@ def for_results(notebook: NotebookNode) -> NotebookNode:
 
 def as_files(notebook: NotebookNode, name: str) -> dict[str, str]:
     """The text of both files of a pair, by file name. The script comes last, so that it is the newer one.
-
-    Args:
-        notebook: A chapter.
-        name: A stage, or another notebook's name.
 
     Returns:
         The text by file name.

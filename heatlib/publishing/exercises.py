@@ -22,9 +22,7 @@ def check_answer(number: str, answer: Any, within: float = 0.02) -> None:
     notebook's variables.
 
     Args:
-        number: The exercise, such as "2.1".
         answer: A number, a list of numbers or a text; ``...`` while there is none yet.
-        within: The relative error that is allowed.
     """
     if answer is ...:
         return say(f"Exercise {number}: replace the `...` of `answer` by your result, and run the cell again.")
@@ -33,16 +31,7 @@ def check_answer(number: str, answer: Any, within: float = 0.02) -> None:
 
 
 def solve(number: str, namespace: dict[str, Any], folder: Path = chapters.BUILT_IN) -> Any:
-    """The ``answer`` that an exercise's solution in ``folder`` gives, from the variables in ``namespace``.
-
-    Args:
-        number: The exercise, such as "2.1".
-        namespace: The variables of a chapter that has run.
-        folder: The notebooks that have the solutions.
-
-    Returns:
-        The right answer.
-    """
+    """The ``answer`` that an exercise's solution in ``folder`` gives, from the variables in ``namespace``."""
     stages = {str(k + 1): stage for k, stage in enumerate(STAGES)}
     stage, current, code = stages.get(str(number).split(".")[0]), None, []
     for cell in chapters.read(folder, stage).cells if stage else []:
@@ -65,14 +54,6 @@ def solve(number: str, namespace: dict[str, Any], folder: Path = chapters.BUILT_
 
 def verdict(answer: Any, expected: Any, within: float) -> str:
     """How ``answer`` compares with ``expected``, in words, given a relative error that is allowed.
-
-    Args:
-        answer: A number, a list of numbers or a text.
-        expected: The right one.
-        within: The relative error that is allowed.
-
-    Returns:
-        Markdown.
 
     >>> verdict(0.51, 0.5, 0.05), verdict([1, 3], [1, 2], 0.05)
     ('**right.**', '**not yet.** Number 2 of your list is too high.')

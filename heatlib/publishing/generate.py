@@ -51,14 +51,7 @@ the key changes, or all such stages if they are few.
 
 
 def parameters_cell(study: str = "synthetic") -> str:
-    """The code of every notebook's parameters cell.
-
-    Args:
-        study: A study file, or a built-in name.
-
-    Returns:
-        The code.
-    """
+    """The code of every notebook's parameters cell."""
     lines = [
         PARAMETERS_HEADER,
         f'study = "{study}"  # a study file, or one of: {", ".join(BUILT_IN)}',
@@ -73,13 +66,6 @@ def with_parameters(notebook: NotebookNode, study: str = "synthetic") -> Noteboo
     """The notebook, with its cell tagged ``parameters`` filled in, and its plumbing folded for JupyterLab.
 
     What the book hides is folded. A folded cell shows its first line, so that is made a comment.
-
-    Args:
-        notebook: It is changed in place.
-        study: A study file, or a built-in name.
-
-    Returns:
-        The notebook.
     """
     for cell in notebook.cells:
         if chapters.tagged(cell, "parameters"):
@@ -141,11 +127,6 @@ def init(folder: Path, student: bool = False, notebooks: Path = chapters.BUILT_I
     """Write study.yml and editable notebooks to ``folder``; for a ``student``, without the solutions.
 
     The prose pages that the notebooks link to are copied too, so that those links work in JupyterLab.
-
-    Args:
-        folder: It may exist, but none of the files may.
-        student: Whether to leave out the solutions.
-        notebooks: The folder to copy them from.
     """
     files = {"study.yml": study_template()}
     for name in plan.NEEDS:
@@ -162,15 +143,7 @@ def init(folder: Path, student: bool = False, notebooks: Path = chapters.BUILT_I
 
 
 def sync(root: Path, check: bool = False) -> list[Path]:
-    """Write the generated files of a checkout, or only ``check`` them. Return those that were out of date.
-
-    Args:
-        root: The checkout.
-        check: Whether to write nothing.
-
-    Returns:
-        The files that were out of date.
-    """
+    """Write the generated files of a checkout, or only ``check`` them. Return those that were out of date."""
     wanted = {root / "book" / "settings.md": settings_page()}
     for script in sorted((root / "notebooks").glob("*.py")):
         notebook = with_models(jupytext.read(script), root / "heatlib")

@@ -69,15 +69,7 @@ def execute(
     """Execute a notebook in a new kernel.
 
     Args:
-        notebook: What to run.
-        parameters: Values for its parameters cell.
-        name: Its name in logs and errors.
         logs: The folder for ``NAME.log``, which takes the notebook's standard error.
-        launcher: Starts the kernel.
-        show_progress: Whether progress goes to the terminal.
-
-    Returns:
-        The executed notebook, without its standard error.
     """
     logs.mkdir(parents=True, exist_ok=True)
     failed = logs / f"{name}.failed.ipynb"

@@ -53,11 +53,7 @@ class Copy:
         return 0
 
     def send_signal(self, number: int) -> None:
-        """Signal the process, if it still runs.
-
-        Args:
-            number: The signal.
-        """
+        """Signal the process, if it still runs."""
         if self.poll() is None:
             with suppress(ProcessLookupError):
                 os.kill(self.pid, number)
@@ -95,12 +91,7 @@ def ahead() -> Iterator[None]:
 
 
 class Launcher:
-    """Starts processes in one folder and environment. Leaving the context ends those that are still running.
-
-    Args:
-        cwd: Their working folder.
-        environment: Variables to add to this process's own.
-    """
+    """Starts processes in one folder and environment. Leaving the context ends those that are still running."""
 
     def __init__(self, cwd: Path, environment: Mapping[str, str] | None = None) -> None:
         self.cwd, self.environment = cwd, {**os.environ, **_BACKEND, **(environment or {})}
@@ -109,16 +100,7 @@ class Launcher:
         self._turn, self._closed = threading.Lock(), False
 
     def start(self, module: str, arguments: Sequence[str], log: Path) -> Copy | subprocess.Popen[bytes]:
-        """Do as ``python -m`` would, in a session of its own.
-
-        Args:
-            module: The module to run.
-            arguments: Its command line.
-            log: The file to which its output is added.
-
-        Returns:
-            The process.
-        """
+        """Do as ``python -m`` would, in a session of its own."""
         with self._turn:
             if self._closed:
                 raise RuntimeError("The run has ended.")

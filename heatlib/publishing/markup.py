@@ -34,9 +34,6 @@ once you have [started it](../book/running.md#in-jupyterlab).
 def numbers(notebook: NotebookNode) -> dict[str, list[str]]:
     """The numbers that a chapter gives to each ``Figure``, ``Equation`` and ``Exercise``, in order, such as "2.1".
 
-    Args:
-        notebook: A chapter.
-
     Returns:
         The numbers by kind.
     """
@@ -48,9 +45,6 @@ def numbers(notebook: NotebookNode) -> dict[str, list[str]]:
 def exercise(cell: NotebookNode) -> str | None:
     """The number of the exercise that a cell sets, if it does.
 
-    Args:
-        cell: Any cell.
-
     Returns:
         Such as "2.1", or None.
     """
@@ -59,14 +53,7 @@ def exercise(cell: NotebookNode) -> str | None:
 
 
 def directives(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
-    """The cells, changed in place, with boxes, equations, exercises and solutions in MyST. No code cell moves.
-
-    Args:
-        cells: Those of a chapter.
-
-    Returns:
-        The cells, with gates round each solution.
-    """
+    """The cells, changed in place, with boxes, equations, exercises and solutions in MyST. No code cell moves."""
     label = None
     for solution, group in itertools.groupby(cells, lambda cell: chapters.tagged(cell, "solution")):
         gated = solution and label  # a notebook that is written in MyST has gates of its own
@@ -128,10 +115,6 @@ def binder(config: Mapping[str, Any], environment: Mapping[str, str] = os.enviro
 
     Args:
         config: The content of ``_config.yml``.
-        environment: The environment's variables.
-
-    Returns:
-        The keys, or none.
     """
     repository = config.get("repository", {})
     if not repository.get("url") and environment.get("GITHUB_SERVER_URL") == "https://github.com":

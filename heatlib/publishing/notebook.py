@@ -32,11 +32,7 @@ _NEEDS_STEPS = ("threshold", "leave_out", "event_in_fit", "event_return_period")
 
 
 def say(markdown: str) -> None:
-    """Show prose computed in the run. The book renders it as MyST; pass names from files through :func:`text`.
-
-    Args:
-        markdown: The prose.
-    """
+    """Show prose computed in the run. The book renders it as MyST; pass names from files through :func:`text`."""
     display({"text/markdown": _plain(markdown), "text/plain": markdown}, metadata={"myst": markdown}, raw=True)
 
 
@@ -58,9 +54,6 @@ def _plain(markdown: str) -> str:
 
 def default_out(study: str | Path | Study) -> Path:
     """Where a study's results go unless told otherwise.
-
-    Args:
-        study: A study, its file or a built-in name.
 
     Returns:
         A folder in ``_build``.
@@ -89,9 +82,6 @@ class Run:
         Args:
             stage: The notebook's stage, or ``index`` or ``tour``.
             namespace: The notebook's ``globals()``.
-
-        Returns:
-            The run.
         """
         check_names([stage], plan.NEEDS, "notebook")
         known = [*RUN_PARAMETERS, *Study.model_fields]
@@ -137,12 +127,7 @@ class Run:
         return self.job.compute
 
     def save(self, main: xr.Dataset, /, **groups: xr.Dataset) -> None:
-        """Write this stage's result to OUT/results/STAGE.nc, with ``main`` at the root and a group per keyword.
-
-        Args:
-            main: The root of the file.
-            **groups: The other datasets.
-        """
+        """Write this stage's result to OUT/results/STAGE.nc, with ``main`` at the root and a group per keyword."""
         store.write_result(self._path(self.stage), {"": main, **groups}, self._record())
 
     def keep(self, result: Result) -> None:
@@ -154,21 +139,11 @@ class Run:
         store.write_result(self._path(self.stage), result, self._record())
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
-        """Write OUT/results/NAME.csv, and beside it NAME.csv.json with its format version, settings and versions.
-
-        Args:
-            name: The file's name, without suffix.
-            table: Its rows.
-        """
+        """Write OUT/results/NAME.csv, and beside it NAME.csv.json with its format version, settings and versions."""
         store.write_table(self.out / "results" / f"{name}.csv", table, self._record())
 
     def write_page(self, name: str, html: str) -> None:
-        """Write OUT/results/NAME.html, which the book gets a copy of, and beside it NAME.html.json.
-
-        Args:
-            name: The file's name, without suffix.
-            html: A whole page.
-        """
+        """Write OUT/results/NAME.html, which the book gets a copy of, and beside it NAME.html.json."""
         store.write_bytes(self.out / "results" / f"{name}.html.json", json.dumps(self._record(), indent=1).encode())
         store.write_bytes(self.out / "results" / f"{name}.html", html.encode())
 
@@ -182,11 +157,7 @@ class Run:
         """Whether a stage's result, or one group of it, is there and up to date. Nothing is computed.
 
         Args:
-            stage: Any stage.
             group: A group of its file; None is the root.
-
-        Returns:
-            True if it is.
         """
         check_names([stage], plan.NEEDS["index"], "stage")
         attrs, groups = store.read_header(self._path(stage))
@@ -198,11 +169,7 @@ class Run:
         The attributes that :meth:`save` added are left out, so that they do not enter the keys of cached calls.
 
         Args:
-            stage: This stage, or one that it needs.
             group: A group of its file; None is the root.
-
-        Returns:
-            The dataset.
         """
         if stage != self.stage and stage not in plan.NEEDS[self.stage]:
             raise InputError(f"`{self.stage}` cannot load `{stage}`. It may load: {', '.join(plan.NEEDS[self.stage])}.")

@@ -40,8 +40,6 @@ def fingerprints(study: Study, folder: Path, on_disk: bool = False) -> dict[str,
     heatlib's code counts as this process imported it, or as it is now ``on_disk``.
 
     Args:
-        study: The settings.
-        folder: The folder of the notebooks.
         on_disk: Whether to read heatlib's code anew, and leave downloads as they are.
 
     Returns:
@@ -88,13 +86,5 @@ def _code_digest(cells: Iterable[str], folder: Path, on_disk: bool = False) -> s
 
 
 def code_digest(notebook: Any, folder: Path) -> str:
-    """A digest of every code cell of a notebook, solutions and parameters included, and of what they import.
-
-    Args:
-        notebook: The notebook.
-        folder: Where a user's own modules lie.
-
-    Returns:
-        The digest.
-    """
+    """A digest of every code cell of a notebook, solutions and parameters included, and of what they import."""
     return _code_digest([cell.source for cell in notebook.cells if cell.cell_type == "code"], folder)

@@ -40,12 +40,7 @@ class Runner:
     """One study and the folder its results go to.
 
     Args:
-        study: The settings.
-        out: The folder for results.
-        notebooks: The folder of the chapters.
         workers: The number of local processes; None takes all cores.
-        scheduler: The address of a Dask scheduler, if any.
-        quiet: Whether to keep progress off the terminal.
         force: Whether to execute even the notebooks that are up to date, though still with cached fits.
     """
 
@@ -74,14 +69,7 @@ class Runner:
         self._code = {name: plan.code_digest(source, self.notebooks) for name, source in self.sources.items()}
 
     def run(self, until: str = STAGES[-1]) -> Path:
-        """Run the stages, the tour and the front page, and build the book.
-
-        Args:
-            until: The last stage to run.
-
-        Returns:
-            The book's first page.
-        """
+        """Run the stages, the tour and the front page, and build the book."""
         check_names([until], STAGES, "stage")
         book.check_target(self.out)
         if self.study.effort == "paper":
@@ -102,11 +90,7 @@ class Runner:
             return first
 
     def compute(self, stages: Iterable[str] = STAGES) -> None:
-        """Bring the results of these stages up to date, without the exercises' solutions and without a book.
-
-        Args:
-            stages: Their names, with those of the stages that they load.
-        """
+        """Bring the results of these stages up to date, without the exercises' solutions and without a book."""
         with self._folder():
             self._update_all(list(stages), solutions=False)
 
@@ -239,11 +223,7 @@ class Runner:
 
 @contextmanager
 def exclusive(out: Path) -> Iterator[None]:
-    """Create an output folder, and keep other runs out of it meanwhile.
-
-    Args:
-        out: The folder.
-    """
+    """Create an output folder, and keep other runs out of it meanwhile."""
     try:
         (out / "logs").mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(out / "logs" / ".lock").acquire(blocking=False)

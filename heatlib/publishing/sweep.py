@@ -40,9 +40,6 @@ class Member:
     def folder(self, out: Path) -> Path:
         """Where its results go: its name, made fit for any file system and still unique.
 
-        Args:
-            out: The sweep's folder.
-
         Returns:
             A folder in its ``members``.
         """
@@ -54,12 +51,7 @@ def members(study: str, vary: Sequence[str], overrides: Mapping[str, Any] | None
     """Every combination of options such as ``"min_days=3,5"``, validated. The name ``study`` varies the study itself.
 
     Args:
-        study: A study file or a built-in name.
         vary: The options of ``--vary``.
-        overrides: Settings for all members.
-
-    Returns:
-        The members, the last option varying fastest.
 
     >>> [member.name for member in members("synthetic", ["min_days=3,5", "region=[2, 49]"])]
     ['min_days=3,region=[2, 49]', 'min_days=5,region=[2, 49]']
@@ -94,10 +86,7 @@ def run(
 
     Args:
         members: From :func:`members`.
-        out: The sweep's folder.
-        notebooks: The folder of the chapters.
         workers: The number of processes; None takes all cores.
-        scheduler: The address of a Dask scheduler, if any.
 
     Returns:
         Why each failed member failed, by its name.
@@ -187,9 +176,6 @@ def _write_tables(members: Sequence[Member], failures: Mapping[str, str], out: P
 
 def read(out: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     """A finished sweep's table, its list of members and its record. Varied settings are text, as they were typed.
-
-    Args:
-        out: The sweep's folder.
 
     Returns:
         The tables of ``sweep.csv`` and ``members.csv``, and the content of ``sweep.csv.json``.

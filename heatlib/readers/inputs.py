@@ -65,15 +65,7 @@ def load(options: InputOptions) -> xr.Dataset:
 
 
 def downloads(options: InputOptions, online: bool) -> list[Path]:
-    """The cached files of a study whose `source` is a service. If `online`, they are fetched or renewed first.
-
-    Args:
-        options: The study's settings.
-        online: Whether the network may be used.
-
-    Returns:
-        Their paths.
-    """
+    """The cached files of a study whose `source` is a service. If `online`, they are fetched or renewed first."""
     if (plan := SERVICES[options.source].plan(options, online)) is None:
         return []
     if online:
@@ -150,10 +142,6 @@ def describe(dataset: xr.Dataset) -> str:
 def glance(options: InputOptions, whole: bool = False) -> xr.Dataset | str:
     """Read a study's input in seconds, without downloading. If it is too small or large to fit, the error says both.
 
-    Args:
-        options: The study's settings.
-        whole: Whether to read even large arrays whole.
-
     Returns:
         What :func:`load` would; or, if files are yet to be fetched, a text that says which. Of large arrays there are
         three seasons and the attribute `sampled`, and the means of large GMST fields are NaN.
@@ -177,9 +165,6 @@ def glance(options: InputOptions, whole: bool = False) -> xr.Dataset | str:
 
 def check(options: InputOptions) -> str:
     """Describe a study's input; :func:`heatlib.studies.preflight.check` goes on to its events.
-
-    Args:
-        options: The study's settings.
 
     Returns:
         What :func:`glance` found, as text.

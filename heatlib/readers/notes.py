@@ -11,36 +11,18 @@ WARNING = "Warning: "
 
 
 def one_line(text: object) -> str:
-    """Text from a user's file without line breaks, control characters or runs of spaces.
-
-    Args:
-        text: Anything that prints.
-
-    Returns:
-        The text, trimmed.
-    """
+    """Text from a user's file without line breaks, control characters or runs of spaces."""
     return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", unicodedata.normalize("NFC", str(text))).strip()
 
 
 def some(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, and how many more there are.
-
-    Args:
-        items: Anything that prints.
-        most: How many to show.
-
-    Returns:
-        A list in words, without repeats.
-    """
+    """The first few items, and how many more there are."""
     names = list(dict.fromkeys(one_line(item) for item in items))
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def spans(years: Iterable[int]) -> str:
     """Years as ranges.
-
-    Args:
-        years: In any order.
 
     Returns:
         The ranges, separated by commas.
@@ -62,18 +44,13 @@ class Notes(list[str]):
         self._names: dict[str, list[object]] = {}
 
     def warn(self, remark: str) -> None:
-        """Add a remark on something that is read as given, but is probably not meant.
-
-        Args:
-            remark: A sentence.
-        """
+        """Add a remark on something that is read as given, but is probably not meant."""
         self.append(WARNING + remark)
 
     def tally(self, remark: str, number: int | np.integer) -> None:
         """Add `number` to the total that follows `remark`.
 
         Args:
-            remark: A sentence without its stop.
             number: A count; 0 adds no remark.
         """
         if number:
@@ -84,7 +61,6 @@ class Notes(list[str]):
         """Add `names` to the list that follows `remark`.
 
         Args:
-            remark: A sentence without its stop.
             names: Sites, files or years; none adds no remark.
         """
         if names := list(names):
@@ -92,11 +68,7 @@ class Notes(list[str]):
             self._names.setdefault(remark, []).extend(names)
 
     def lines(self) -> list[str]:
-        """One line for each remark.
-
-        Returns:
-            The remarks with their totals and names.
-        """
+        """One line for each remark."""
         endings = {remark: f": {number}." for remark, number in self._counts.items()}
         endings |= {remark: f": {some(names, 12)}." for remark, names in self._names.items()}
         return [one_line(remark + endings.get(remark, "")) for remark in dict.fromkeys(self)]

@@ -142,9 +142,6 @@ class InputOptions(BaseModel):
 
         Args:
             label: The member's name; may be empty.
-
-        Returns:
-            True if its files are to be read.
         """
         named = self.member if isinstance(self.member, list) else [self.member]
         return not label or self.member in (None, "all") or label in named
@@ -213,15 +210,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 
 
 def path_patterns(key: str, value: Any) -> list[str]:
-    """The paths and globs that a setting holds; none for `region: all`, a box or a point.
-
-    Args:
-        key: The name of a setting.
-        value: Its value.
-
-    Returns:
-        Each as written.
-    """
+    """The paths and globs that a setting holds; none for `region: all`, a box or a point."""
     if key == "region":
         return [value] if isinstance(value, str) and value.strip().lower() != "all" else []
     return [value] if isinstance(value, str) else list(value or [])
@@ -232,10 +221,6 @@ def resolve_paths(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 
     Args:
         settings: Values by key.
-        folder: That of the study file.
-
-    Returns:
-        The settings with absolute paths.
     """
     resolved = dict(settings)
     for key in PATH_KEYS:
@@ -249,9 +234,6 @@ def resolve_paths(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def is_zarr(path: Path) -> bool:
     """Whether `path` is a Zarr store, which counts as one file.
-
-    Args:
-        path: A file or folder.
 
     Returns:
         True for a folder with one of `ZARR_MARKERS`.
@@ -275,15 +257,7 @@ def _matches(pattern: Path) -> list[Path]:
 
 
 def expand(options: InputOptions, key: str) -> list[Path]:
-    """The files that one setting names, sorted, with globs and folders expanded.
-
-    Args:
-        options: The study's settings.
-        key: The name of a setting.
-
-    Returns:
-        Absolute paths. A pattern that matches nothing is refused.
-    """
+    """The files that one setting names, sorted, with globs and folders expanded."""
     files: set[Path] = set()
     for pattern in path_patterns(key, getattr(options, key)):
         found = [file for match in _matches(Path(pattern).expanduser().absolute()) for file in _inside(match)]
@@ -296,14 +270,7 @@ def expand(options: InputOptions, key: str) -> list[Path]:
 
 
 def input_files(options: InputOptions) -> list[Path]:
-    """Every local file that the study reads, including the chunks of Zarr stores and the parts of shapefiles.
-
-    Args:
-        options: The study's settings.
-
-    Returns:
-        Absolute paths, sorted.
-    """
+    """Every local file that the study reads, including the chunks of Zarr stores and the parts of shapefiles."""
     files: set[Path] = set()
     for path in (path for key in PATH_KEYS for path in expand(options, key)):
         if path.is_dir():

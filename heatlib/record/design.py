@@ -48,9 +48,6 @@ def predict(coefficients: xr.DataArray, covariates: xr.DataArray | float) -> xr.
     Args:
         coefficients: With a dimension ``coef``: an intercept, and slopes per K.
         covariates: The warming in K.
-
-    Returns:
-        The values, in the intercept's unit.
     """
     values = covariates if isinstance(covariates, xr.DataArray) else xr.DataArray(covariates)
     values = values if "covariate" in values.dims else values.expand_dims("covariate")
@@ -67,7 +64,6 @@ def shifted(coefficients: xr.DataArray, shift: xr.DataArray) -> xr.DataArray:
 
     Args:
         coefficients: With a dimension ``coef``.
-        shift: In the intercept's unit.
 
     Returns:
         Values like ``coefficients``.
@@ -113,13 +109,5 @@ def year_multipliers(covariates: xr.DataArray, draws: int, seed: int = 1, world:
 
 
 def thin(total: int, draws: int) -> np.ndarray:
-    """The indices of ``draws`` evenly spaced draws out of ``total``.
-
-    Args:
-        total: How many there are.
-        draws: How many are wanted.
-
-    Returns:
-        The indices, rising.
-    """
+    """The indices of ``draws`` evenly spaced draws out of ``total``."""
     return np.linspace(0, total - 1, draws).round().astype(int)

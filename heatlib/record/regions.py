@@ -17,7 +17,6 @@ def wrap(lon: np.ndarray, west: float = -180) -> np.ndarray:
 
     Args:
         lon: In degrees.
-        west: The lowest longitude wanted.
 
     Returns:
         Longitudes in degrees.
@@ -53,9 +52,6 @@ def in_box(lon: np.ndarray, lat: np.ndarray, box: list[float]) -> np.ndarray:
         lon: Longitudes in degrees.
         lat: Latitudes in degrees.
         box: Its edges in degrees.
-
-    Returns:
-        A flag for each point.
     """
     west, east, south, north = box
     width = 360 if east - west >= 360 else (east - west) % 360
@@ -70,9 +66,6 @@ def in_polygon(lon: np.ndarray, lat: np.ndarray, polygon: shapely.Geometry) -> n
         lon: Longitudes in degrees.
         lat: Latitudes in degrees.
         polygon: In degrees.
-
-    Returns:
-        A flag for each point.
     """
     shapely.prepare(polygon)
     lon = wrap(lon)
@@ -92,8 +85,5 @@ def on_land(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     Args:
         lon: Longitudes in degrees.
         lat: Latitudes in degrees.
-
-    Returns:
-        A flag for each point.
     """
     return in_polygon(lon, lat, land())

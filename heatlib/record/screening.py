@@ -103,8 +103,6 @@ def flags(values: np.ndarray, lon: np.ndarray, lat: np.ndarray, stations: bool =
 
     Args:
         values: Daily maxima in degC, as (year, day, site), with NaN in gaps.
-        lon: Degrees east of each site.
-        lat: Degrees north of each site.
         stations: Whether the sites are instruments, which can stick or have units of their own, unlike grid cells.
 
     Returns:

@@ -162,7 +162,6 @@ def distance_km(ds: Sites, lon: float, lat: float) -> xr.DataArray:
     Args:
         ds: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
         lon: The point's longitude in degrees.
-        lat: Its latitude.
 
     Returns:
         Distances (site) in km.
@@ -178,21 +177,12 @@ def nearest(ds: Sites, lon: float, lat: float) -> int:
     Args:
         ds: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
         lon: The point's longitude in degrees.
-        lat: Its latitude.
-
-    Returns:
-        The position.
     """
     return int(distance_km(ds, lon, lat).values.argmin())
 
 
 def check_not_too_many(n_sites: int, clustered: bool = False) -> None:
-    """Refuse more sites than can be fitted or, if they are a domain still to be divided, clustered.
-
-    Args:
-        n_sites: The number of sites.
-        clustered: Whether they are a domain.
-    """
+    """Refuse more sites than can be fitted or, if they are a domain still to be divided, clustered."""
     if clustered and n_sites > MAX_DOMAIN_SITES:
         raise InputError(
             f"The domain holds {n_sites} sites, and at most {MAX_DOMAIN_SITES} can be clustered. "
@@ -206,13 +196,7 @@ def check_not_too_many(n_sites: int, clustered: bool = False) -> None:
 
 
 def check_size(n_sites: int, n_years: int, clustered: bool = False) -> None:
-    """Refuse a study that is too large or too small to fit, naming the limit.
-
-    Args:
-        n_sites: The number of sites.
-        n_years: The number of seasons.
-        clustered: Whether the sites are a domain still to be divided.
-    """
+    """Refuse a study that is too large or too small to fit, naming the limit."""
     check_not_too_many(n_sites, clustered)
     shortfalls = []
     if n_sites < MIN_SITES:

@@ -13,9 +13,6 @@ def split(data: Labelled) -> dict[str, Labelled]:
 
     Args:
         data: With a dimension ``world``.
-
-    Returns:
-        The parts, without that dimension.
     """
     return {str(name): data.sel(world=name, drop=True) for name in data["world"].values}
 
@@ -25,10 +22,6 @@ def join(parts: Mapping[str, Labelled], dim: str = "world") -> Labelled:
 
     Args:
         parts: The objects, by label.
-        dim: The new dimension.
-
-    Returns:
-        One object.
 
     >>> join({"factual": xr.DataArray(1), "counterfactual": xr.DataArray(0)}).sel(world="factual").item()
     1

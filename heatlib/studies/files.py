@@ -13,13 +13,6 @@ def input_digest(study: options.InputOptions, online: bool = False) -> str:
     """A digest of the names and content of the files that a study reads, key by key.
 
     Downloaded observations count too, since they grow by the day. If ``online``, they are brought up to date first.
-
-    Args:
-        study: The settings.
-        online: Whether the network may be used.
-
-    Returns:
-        The digest.
     """
     files = options.input_files(study)
     if study.source in ("dwd", "ghcn"):

@@ -27,7 +27,6 @@ def read(model: Study, observed: xr.Dataset, baseline: list[int] | None) -> tupl
 
     Args:
         model: From :func:`heatlib.studies.models.studies`.
-        observed: The study's result of chapter 1.
         baseline: The study's. A model without one of its own takes it, if it has those years.
 
     Returns:
@@ -54,7 +53,6 @@ def weigh(observed: Fit, fit: Callable[[xr.Dataset, Job], Fit]) -> tuple[dict[st
     """Test each model, ask those that pass about an event as rare as the study's, and combine the answers.
 
     Args:
-        observed: The fitted study.
         fit: :func:`heatlib.studies.pipeline.fit_record`.
 
     Returns:

@@ -25,11 +25,7 @@ _MARGIN = 1.5  # degrees read round the study's sites
 
 @contextmanager
 def about(name: str) -> Iterator[None]:
-    """Name a model in any error about its input.
-
-    Args:
-        name: The model's.
-    """
+    """Name a model in any error about its input."""
     try:
         yield
     except InputError as error:
@@ -46,9 +42,6 @@ def _keys(source: str) -> dict[str, Any]:
 
 def studies(study: Study) -> dict[str, Study]:
     """Read the files of a study's ``models``.
-
-    Args:
-        study: The study.
 
     Returns:
         Each model's settings with what it inherits, by the name of its file. Where its ``region`` is still ``all``, it
@@ -86,14 +79,7 @@ def box(observed: Any) -> list[float]:
 
 
 def digest(study: Study) -> list[Any]:
-    """Recognise a study's models by their settings and their files' content, wherever those lie.
-
-    Args:
-        study: The study.
-
-    Returns:
-        A digest for each model.
-    """
+    """Recognise a study's models by their settings and their files' content, wherever those lie."""
     found = []
     for name, model in studies(study).items():
         plain = {k: v for k, v in model.settings().items() if k not in PATH_KEYS or not path_patterns(k, v)}

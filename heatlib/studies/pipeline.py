@@ -26,7 +26,6 @@ def prepare(temperatures: xr.Dataset, job: Job) -> xr.Dataset:
 
     Args:
         temperatures: From :func:`heatlib.readers.inputs.load`.
-        job: The study.
 
     Returns:
         The result of :func:`heatlib.record.steps.define`.
@@ -41,7 +40,6 @@ def fit_margins(data: xr.Dataset, job: Job) -> dict[str, Result]:
 
     Args:
         data: From :func:`prepare`.
-        job: The study.
 
     Returns:
         The results of the stages ``data``, ``bsqr`` and ``gev``.
@@ -62,7 +60,6 @@ def fit_dependence(uniform: xr.DataArray, data: xr.Dataset, job: Job) -> dict[st
     Args:
         uniform: Levels (world, year, day, site) from chapter 2.
         data: From :func:`prepare`.
-        job: The study.
 
     Returns:
         The results of the stages ``copula`` and ``nbe``.
@@ -78,10 +75,6 @@ def fit_record(temperatures: xr.Dataset, job: Job) -> Fit:
 
     Args:
         temperatures: From :func:`heatlib.readers.inputs.load`.
-        job: The study.
-
-    Returns:
-        The fitted study.
     """
     with housekeeping.in_use(job.cached.folder):
         data = prepare(temperatures, job)
@@ -91,9 +84,6 @@ def fit_record(temperatures: xr.Dataset, job: Job) -> Fit:
 
 def with_models(observed: Fit) -> Fit:
     """Test the study's ``models`` against its record, fit those that pass, and combine their answers with its own.
-
-    Args:
-        observed: The fitted study.
 
     Returns:
         The same, with its ``models`` and the tables ``models``, ``validation`` and ``synthesis`` if it names any.

@@ -97,7 +97,6 @@ def check(study: Study, whole: bool = False) -> str:
     """Say what a study's inputs hold, or why it cannot run. Nothing is downloaded or fitted.
 
     Args:
-        study: Its settings.
         whole: Whether to read even large arrays whole. Otherwise three of their seasons are read, and no events found.
 
     Returns:

@@ -258,28 +258,13 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 
 
 def stages_of(key: str) -> list[str]:
-    """The stages whose results depend on a key. Those that say what to read touch every stage.
-
-    Args:
-        key: The key.
-
-    Returns:
-        Their names.
-    """
+    """The stages whose results depend on a key. Those that say what to read touch every stage."""
     extra: Any = Study.model_fields[key].json_schema_extra or {}
     return list(extra.get("stages", STAGES))
 
 
 def resolved_in(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Make a study's paths absolute.
-
-    Args:
-        settings: Some of its keys.
-        folder: Where its paths count from.
-
-    Returns:
-        A copy of the keys.
-    """
+    """Make a study's paths absolute."""
     named = Study._list_models(settings.get("models"))
     models = [name if name in BUILT_IN else str(folder.absolute() / Path(name).expanduser()) for name in named]
     return options.resolve_paths(settings, folder) | ({"models": models} if models else {})
@@ -317,11 +302,6 @@ def load(study: str | Path | Study = "synthetic", overrides: Mapping[str, Any] |
 def stamp(study: Study, stage: str, made_under: str = "") -> dict:
     """What every stored result says of itself.
 
-    Args:
-        study: The settings.
-        stage: The stage that made it.
-        made_under: The stage's fingerprint in a run.
-
     Returns:
         The stage, the format version, the fingerprint, the settings that it depends on, and the libraries' versions.
     """
@@ -332,13 +312,7 @@ def stamp(study: Study, stage: str, made_under: str = "") -> dict:
 
 
 def check_names(names: Iterable[str], known: Iterable[str], kind: str = "setting") -> None:
-    """Refuse an unknown name, and suggest the nearest known one.
-
-    Args:
-        names: Those given.
-        known: Those allowed.
-        kind: What to call one in the error.
-    """
+    """Refuse an unknown name, and suggest the nearest known one."""
     known = list(known)
     for name in names:
         if name not in known:

@@ -69,9 +69,6 @@ def sources(fit: Fit) -> pd.DataFrame:
 def further(fit: Fit) -> list[str]:
     """Say what there is to add to the study's own finding.
 
-    Args:
-        fit: The fitted study.
-
     Returns:
         Markdown on the synthesis, the models, and the event's own season, as far as the study has them.
     """
@@ -172,14 +169,7 @@ def _data(fit: Fit) -> str:
 
 
 def page(fit: Fit) -> str:
-    """Write the page.
-
-    Args:
-        fit: The fitted study.
-
-    Returns:
-        The text of an HTML file.
-    """
+    """Write the page."""
     study, question, headline, more = fit.study, fit.question, _headline(fit), further(fit)
     rows = fit.answers.iloc[: question.warming.size - 1].sort_values("warming", kind="stable")
     rows = rows[(rows["climate"] != "0 K") | (rows["climate"] == question.reference)]

@@ -41,9 +41,6 @@ _TAIL_SCALE = 0.05 / stats.norm.pdf(_TAIL_START)  # gives a density without a ju
 def forced(years: ArrayLike) -> xr.DataArray:
     """The warming that drives the temperatures.
 
-    Args:
-        years: Calendar years.
-
     Returns:
         In K, by (world, year): a rise that reaches 1.3 K in 2020, and none in the counterfactual world.
     """
@@ -55,10 +52,6 @@ def forced(years: ArrayLike) -> xr.DataArray:
 
 def gmst(years: ArrayLike, seed: int = 1) -> xr.DataArray:
     """The warming as it is observed.
-
-    Args:
-        years: Calendar years within YEARS.
-        seed: Of the noise.
 
     Returns:
         The :func:`forced` warming in K, with noise from year to year that the region does not feel.
@@ -83,9 +76,6 @@ def climate(cells: xr.Dataset | xr.DataArray, warming: xr.DataArray | float) -> 
     Args:
         cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
         warming: In K.
-
-    Returns:
-        The climate.
     """
     sd, shift = _fields(cells)
     sd, shift = xr.broadcast(sd * (1 + STRETCH * warming), shift * warming)
@@ -105,7 +95,6 @@ def quantile_slope(cells: xr.Dataset | xr.DataArray, tau: ArrayLike) -> xr.DataA
 
     Args:
         cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-        tau: Levels between 0 and 1.
 
     Returns:
         The slopes (site, tau).
@@ -120,7 +109,6 @@ def gev_truth(cells: xr.Dataset | xr.DataArray, days: int = 92, summers: int = 2
     Args:
         cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
         days: The length of the season.
-        summers: How many to simulate.
 
     Returns:
         ``mu``, ``log_sigma`` and ``xi``, as :func:`heatlib.gev.fit` names them.
@@ -156,11 +144,7 @@ def truth_applies(study: Any, cells: xr.Dataset | xr.DataArray) -> bool:
     """Whether this module's truths describe a study: a synthetic one, within one region, with anomalies from 0 K.
 
     Args:
-        study: Its settings.
         cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-
-    Returns:
-        The answer.
     """
     unwarmed = study.baseline_world == "counterfactual" or study.baseline == study.gmst_baseline
     return bool(study.source == "synthetic" and unwarmed and np.ptp(region_of(cells).values) == 0)
@@ -171,7 +155,6 @@ def answer(generator: Generator, question: Question) -> steps.Answer | None:
 
     Args:
         generator: The fitted model, of which only the record and the definition are used.
-        question: The question.
 
     Returns:
         The answer from the true margins and copula, or None if the study has no known truth.
@@ -217,14 +200,7 @@ def _cells(study: Any) -> xr.Dataset:
 
 
 def load(study: Any) -> xr.Dataset:
-    """The two worlds, in the form of :func:`heatlib.readers.inputs.load`.
-
-    Args:
-        study: The study's settings.
-
-    Returns:
-        The record.
-    """
+    """The two worlds, in the form of :func:`heatlib.readers.inputs.load`."""
     for key in ("years", "gmst_baseline"):
         if (span := getattr(study, key)) and not YEARS[0] <= span[0] <= span[1] <= YEARS[1]:
             raise InputError(f"`{key}` is {span}, but the synthetic study covers {list(YEARS)}. Set it within.")

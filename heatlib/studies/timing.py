@@ -16,11 +16,7 @@ def expected_time(study: Study, workers: int | None = None) -> str:
     """The time that the simulations need, in words. The sites are not yet known, so it is for the paper's number.
 
     Args:
-        study: The settings.
         workers: The number of local processes; None takes all cores.
-
-    Returns:
-        A few sentences.
     """
     from heatlib.nbe.bank import simulate_bank
 

@@ -27,9 +27,6 @@ WORLDS = ("factual", "counterfactual")
 def is_clustered(options: InputOptions) -> bool:
     """Whether `region` is a point, which stands for the cluster around it.
 
-    Args:
-        options: The study's settings.
-
     Returns:
         True for a point, false for `all`, a box or a polygon.
     """
@@ -85,9 +82,6 @@ def _slots(ensembles: list[list[World]], options: InputOptions, notes: Notes) ->
 
 def event_season(options: InputOptions) -> int | None:
     """The season that holds the study's `event`; None if there is no such date, or it lies in other months.
-
-    Args:
-        options: The study's settings.
 
     Returns:
         The year in which that season ends, or None.
@@ -152,9 +146,6 @@ def site_coords(sites: pd.DataFrame) -> dict[str, tuple]:
 
     Args:
         sites: A row for each site, as in `Record.sites`.
-
-    Returns:
-        For each coordinate, its dimensions, values and attributes.
     """
     lon = contiguous(sites["lon"].to_numpy())
     coords: dict[str, tuple] = {
@@ -258,11 +249,6 @@ def _screened(data: xr.Dataset, sites: pd.DataFrame, worlds: list[World], option
 
 def assemble(options: InputOptions, notes: Notes, glance: bool = False) -> xr.Dataset:
     """The dataset of `inputs.load`, however small. With `glance`, only three seasons of large files are read.
-
-    Args:
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
-        glance: Whether to read only a sample of large files.
 
     Returns:
         See :func:`heatlib.readers.inputs.load`.

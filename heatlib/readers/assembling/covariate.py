@@ -47,12 +47,6 @@ def _offset(factual: pd.Series, natural: pd.Series, notes: Notes) -> float:
 def read(options: InputOptions, members: dict[str, list[str]], notes: Notes, glance: bool) -> list[list[pd.Series]]:
     """Smoothed GMST in K by year, above the mean over `gmst_baseline` of the counterfactual world if there is one.
 
-    Args:
-        options: The study's settings.
-        members: The members of each world, the factual one first.
-        notes: Gains what was assumed.
-        glance: Whether large fields are left unaveraged, as NaN.
-
     Returns:
         For each world, a series for each of its members. Its name tells the source.
     """
@@ -77,9 +71,6 @@ def of_season(series: pd.Series, year: int) -> tuple[float, str]:
     Args:
         series: Smoothed GMST in K by year.
         year: Any year within `REACH` of it.
-
-    Returns:
-        The warming and the sentence.
     """
     if year in series.index:
         return float(series[year]), ""

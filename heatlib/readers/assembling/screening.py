@@ -27,8 +27,6 @@ def without_excluded(sites: pd.DataFrame, options: InputOptions, notes: Notes) -
 
     Args:
         sites: A row for each site, as in `Record.sites`.
-        options: The study's settings.
-        notes: Warned of an entry that is no site.
 
     Returns:
         The other rows of `sites`.
@@ -66,13 +64,8 @@ def covered(values: np.ndarray, sites: pd.DataFrame, min_coverage: float, notes:
     """Which sites have enough values, given as (world, year, day, site). Empty seasons are not gaps.
 
     Args:
-        values: Temperatures, with NaN in gaps.
         sites: A row for each site, as in `Record.sites`.
         min_coverage: The least share of days with a value.
-        notes: Gains what was dropped or assumed.
-
-    Returns:
-        A truth value for each site.
     """
     present = (~np.isnan(values)).mean(axis=2)
     coverage = (present.sum(axis=1) / present.any(axis=2).sum(axis=1, keepdims=True).clip(1)).min(axis=0)
@@ -94,10 +87,6 @@ def usable_sites(values: np.ndarray, sites: pd.DataFrame, min_coverage: float, n
         values: In degC, with NaN in gaps.
         sites: A row for each site, as in `Record.sites`.
         min_coverage: The least share of days with a value.
-        notes: Gains what was dropped or assumed.
-
-    Returns:
-        A truth value for each site.
     """
     names, keep = sites["name"].to_numpy(), covered(values, sites, min_coverage, notes)
     constant = keep & (np.fmax.reduce(values, axis=(1, 2)) == np.fmin.reduce(values, axis=(1, 2))).any(axis=0)
@@ -120,8 +109,6 @@ def doubt(data: xr.Dataset, months: list[int], notes: Notes) -> None:
 
     Args:
         data: `tasmax` (world, year, day, site) in degC, with its dates and positions.
-        months: The season's months, in order.
-        notes: Gains the warnings.
     """
     lon, lat, names = (data[key].values for key in ("lon", "lat", "name"))
     if "row" not in data.coords and (on_land := regions.on_land(lon, lat).mean()) < 0.5:

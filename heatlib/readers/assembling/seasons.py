@@ -12,7 +12,6 @@ def season_of(days: np.ndarray, months: list[int]) -> np.ndarray:
 
     Args:
         days: Days as YYYYMMDD.
-        months: The season's months, in order.
 
     Returns:
         Years, shaped like `days`.
@@ -22,16 +21,7 @@ def season_of(days: np.ndarray, months: list[int]) -> np.ndarray:
 
 
 def season_days(years: np.ndarray, months: list[int], calendar: str) -> np.ndarray:
-    """The days of the seasons `years`, as (year, day). 29 February is left out, except in the 360-day calendar.
-
-    Args:
-        years: Seasons, each named for the year it ends in.
-        months: The season's months, in order.
-        calendar: A CF calendar.
-
-    Returns:
-        Days as YYYYMMDD.
-    """
+    """The days of the seasons `years`, as (year, day). 29 February is left out, except in the 360-day calendar."""
     lengths = np.full(12, 30) if calendar == "360_day" else MONTH_LENGTHS
     offsets = [
         100 * month + day - 10000 * (month > months[-1]) for month in months for day in range(1, lengths[month - 1] + 1)
@@ -46,9 +36,6 @@ def cut_short(present: np.ndarray) -> bool:
 
     Args:
         present: Truth values (year, day, site).
-
-    Returns:
-        True if it stops early.
     """
     count = present.sum(axis=2)
     last = count[-1, np.median(count, axis=0) > 0]
@@ -56,14 +43,7 @@ def cut_short(present: np.ndarray) -> bool:
 
 
 def iso(day: int | np.integer) -> str:
-    """A day as YYYY-MM-DD.
-
-    Args:
-        day: As YYYYMMDD.
-
-    Returns:
-        The text.
-    """
+    """A day as YYYY-MM-DD."""
     return f"{day // 10000:04d}-{day // 100 % 100:02d}-{day % 100:02d}"
 
 
@@ -87,7 +67,6 @@ def require_daily(days: np.ndarray, name: str) -> None:
 
     Args:
         days: Days as YYYYMMDD.
-        name: The file's name, for messages.
     """
     steps = np.diff(np.unique(days))
     if len(steps) > 1 and np.mean(steps == 1) < 0.2:

@@ -38,15 +38,7 @@ def _shapes(path: Path, encoding: str | None) -> tuple[list[shapely.Geometry], s
 
 
 def read_polygon(path: Path, encoding: str | None = None) -> shapely.Geometry:
-    """The union of the polygons in a GeoJSON file or shapefile, in degrees.
-
-    Args:
-        path: A file.
-        encoding: The code page of text that is not Unicode.
-
-    Returns:
-        A geometry in longitude and latitude.
-    """
+    """The union of the polygons in a GeoJSON file or shapefile, in degrees."""
     try:
         shapes, crs = _shapes(path, encoding)
         polygon = shapely.union_all([shapely.make_valid(shape) for shape in shapes if shape.area > 0])
@@ -66,13 +58,7 @@ def match(lon: np.ndarray, lat: np.ndarray, other_lon: np.ndarray, other_lat: np
     """For each of the first points, its index among the others; -1 if it is not one of them.
 
     Args:
-        lon: Degrees east.
-        lat: Degrees north.
-        other_lon: Degrees east of the points to search.
         other_lat: Their degrees north.
-
-    Returns:
-        Positions in the second list.
     """
     tree = KDTree(np.nan_to_num(unit_vectors(other_lon, other_lat)))
     distance, index = tree.query(unit_vectors(lon, lat), distance_upper_bound=SAME_PLACE)
@@ -100,15 +86,7 @@ class Selection:
         self._known: dict[int, pd.DataFrame] = {}
 
     def inside(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """Whether points lie in both the domain and the region.
-
-        Args:
-            lon: Degrees east.
-            lat: Degrees north.
-
-        Returns:
-            A truth value for each point.
-        """
+        """Whether points lie in both the domain and the region."""
         keep = np.isfinite(lon) & np.isfinite(lat)
         for box in (self.options.domain, self.options.region):
             if isinstance(box, list) and len(box) == 4:
@@ -142,15 +120,7 @@ class Selection:
         return fraction[index] >= (50 if fraction.max() > 1.01 else 0.5)
 
     def sites(self, layout: Layout, name: str) -> pd.DataFrame:
-        """The wanted sites of a layout, as in `Record.sites`.
-
-        Args:
-            layout: The positions in a file.
-            name: The file's name, for messages.
-
-        Returns:
-            A row for each site.
-        """
+        """The wanted sites of a layout, as in `Record.sites`."""
         key = layout.fingerprint()
         if key not in self._known:
             self._known[key] = self._select(layout, name)

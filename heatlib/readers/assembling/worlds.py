@@ -20,9 +20,6 @@ AGREEMENT = 0.011
 def common_sites(records: list[Record]) -> pd.DataFrame:
     """The study's sites from south to north, then west to east: the cells all files share, or every station.
 
-    Args:
-        records: Those of all worlds.
-
     Returns:
         A row for each site, as in `Record.sites`.
     """
@@ -83,20 +80,13 @@ class World:
             raise InputError(f"`{self.key}` mixes time steps ({some(examples.values())}). Give files of one kind.")
 
     def whole_seasons(self) -> np.ndarray:
-        """The seasons from the first that the record holds whole to the last, including any it skips.
-
-        Returns:
-            The years in which they end.
-        """
+        """The seasons from the first that the record holds whole to the last, including any it skips."""
         years = np.arange(self.years[0], self.years[-1] + 1)
         days = seasons.season_days(years, self.months, self.calendar)
         return years[(days[:, 0] >= self.days[0]) & (days[:, -1] <= self.days[-1])]
 
     def absent_seasons(self, years: np.ndarray) -> np.ndarray:
         """Those of `years` that no file touches. Days that no file holds in the others are noted.
-
-        Args:
-            years: Seasons, each named for the year it ends in.
 
         Returns:
             A subset of `years`.

@@ -76,14 +76,7 @@ def contents(path: Path) -> Iterator[tuple[str, bytes]]:
 
 
 def unpacked(path: Path) -> list[Path]:
-    """The NetCDF files in a zip archive, unpacked into the cache once. Any other file stands for itself.
-
-    Args:
-        path: A file.
-
-    Returns:
-        The paths to open.
-    """
+    """The NetCDF files in a zip archive, unpacked into the cache once. Any other file stands for itself."""
     files = []
     try:
         if not _is_zip(path):

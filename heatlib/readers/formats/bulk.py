@@ -17,9 +17,6 @@ def parse(text: str, mark: str, width: int, before: int) -> tuple[Block, list[tu
     """Split the lines that have the usual number of cells.
 
     Args:
-        text: Whole lines.
-        mark: The delimiter.
-        width: The usual number of cells.
         before: How many lines of the file precede `text`.
 
     Returns:
@@ -53,7 +50,6 @@ def frame(rows: Sequence[tuple[int, Sequence[str]]], blocks: Sequence[Block], wi
     Args:
         rows: Line numbers, each with at least `width` cells.
         blocks: From :func:`parse`.
-        width: The number of columns wanted.
 
     Returns:
         Categorical columns of trimmed text, indexed by line, in the file's order.

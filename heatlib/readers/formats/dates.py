@@ -55,26 +55,12 @@ def _parts(text: str) -> tuple[int, int, int, bool]:
 
 
 def is_date(text: str) -> bool:
-    """Whether a `text` is spelt like a date.
-
-    Args:
-        text: A cell.
-
-    Returns:
-        True if it has a four-digit year and two more parts.
-    """
+    """Whether a `text` is spelt like a date."""
     return _parts(text)[0] > 0
 
 
 def are_daily(texts: set[str]) -> bool:
-    """Whether these `texts` include dates, of which most are followed by the next day's, in either order of writing.
-
-    Args:
-        texts: Distinct cells.
-
-    Returns:
-        True for a column of daily dates.
-    """
+    """Whether these `texts` include dates, of which most are followed by the next day's, in either order of writing."""
     days = {parts for text in texts if (parts := _parts(text)[:3])[0] and max(parts[1:]) <= 31}
     return 2 * sum((y, a, b + 1) in days or (y, a + 1, b) in days for y, a, b in days) > max(len(days), 6)
 
@@ -96,12 +82,7 @@ def parse_days(table: Table, column: int, order: str | None) -> np.ndarray:
     """A column of dates. Whether the day or the month comes first must show in the column, or be given as `order`.
 
     Args:
-        table: Any table.
-        column: The position of a column.
         order: `dmy`, `mdy` or None.
-
-    Returns:
-        Each row's day, as YYYYMMDD.
     """
     codes, distinct = table.distinct(column)
     joined = " ".join(distinct) + " "
@@ -132,14 +113,8 @@ def local_days(table: Table, column: int, order: str | None, utc_offset: float, 
     """Like :func:`parse_days`, but a stamp that is local midnight written in UTC gets its local date.
 
     Args:
-        table: Any table.
-        column: Its dates, with or without a time of day.
         order: `dmy`, `mdy` or None.
         utc_offset: Hours by which local time is ahead; one more or less is allowed for summer time.
-        notes: Warned if the stamps look so, and no offset is given.
-
-    Returns:
-        Each row's day, as YYYYMMDD.
     """
     days, (codes, texts) = parse_days(table, column, order), table.distinct(column)
     clock = texts.str.extract(r"[T ](\d\d):([03]0)(?::00(?:\.0+)?)? ?(Z|UTC|\+00:?00)?$")
@@ -157,13 +132,8 @@ def days_from_parts(table: Table, year: int, month: int | None, day: int) -> np.
     """Dates from separate columns.
 
     Args:
-        table: Any table.
-        year: The column of years.
         month: That of months; None if `day` counts from 1 January, with 29 February.
         day: That of days.
-
-    Returns:
-        Each row's day, as YYYYMMDD.
     """
     if month is None:
         codes, pairs = pd.factorize(np.nan_to_num(1000 * table.numbers(year) + table.numbers(day).clip(0, 999)))

@@ -26,11 +26,6 @@ def blocks(steps: np.ndarray, chunk: int, longest: int) -> Iterator[np.ndarray]:
 
     Args:
         steps: Positions along time.
-        chunk: Steps in a chunk on disk.
-        longest: The most steps that a stretch may span.
-
-    Returns:
-        The steps of each stretch.
     """
     for run in np.split(steps, np.flatnonzero(np.diff(steps) > chunk) + 1):
         yield from np.split(run, np.flatnonzero(np.diff((run - run[0]) // longest)) + 1)
@@ -42,14 +37,7 @@ def read_sites(
     """Values as (step, site), for rising steps along `dims[0]` and flat positions along the other `dims`.
 
     Args:
-        variable: A variable on disk.
-        name: The file's name, for messages.
-        dims: Its dimension of time, then those of space.
         steps: Positions along time.
-        index: Positions in space.
-
-    Returns:
-        The values in the file's unit.
     """
     time, space = dims[0], dims[1:]
     where = np.unravel_index(index, [variable.sizes[dim] for dim in space]) if space else ()
@@ -99,16 +87,7 @@ def _require_above_minima(file: netcdf.ArrayFile, variable: xr.DataArray, dim: s
 
 
 def read_field(file: netcdf.ArrayFile, selection: Selection, member: str | None = None) -> Record:
-    """Describe the daily maxima in an open file: those of `member`, or else of the one that the study names.
-
-    Args:
-        file: An open file.
-        selection: The study's settings and choice of sites.
-        member: One of a pooled ensemble.
-
-    Returns:
-        A record whose values are still on disk.
-    """
+    """Describe the daily maxima in an open file: those of `member`, or else of the one that the study names."""
     options, notes = selection.options, selection.notes
     options = options if member is None else options.model_copy(update={"member": member})
     variable = variables.choose(file, options)
@@ -154,12 +133,7 @@ def read_fields(paths: list[Path], key: str, selection: Selection) -> list[Recor
     """The records of the setting `key`. Beside files of maxima, files of other variables are set aside.
 
     Args:
-        paths: The files.
         key: `factual` or `counterfactual`.
-        selection: The study's settings and choice of sites.
-
-    Returns:
-        A record for each file and member.
     """
     options, notes = selection.options, selection.notes
     files = [netcdf.open_file(path) for path in paths]

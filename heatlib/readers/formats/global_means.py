@@ -26,8 +26,6 @@ def annual_means(rows: pd.DataFrame, notes: Notes, calendar: str | None = None) 
     With a calendar the months count by their length. Without, they count equally, as in the published series.
 
     Args:
-        rows: One for each month.
-        notes: Gains what was dropped or assumed.
         calendar: A CF calendar, or None.
 
     Returns:
@@ -52,12 +50,7 @@ def members_in(paths: list[Path], key: str, options: InputOptions) -> set[str]:
     """The members for which these files hold mean temperatures of the world that the setting `key` is about.
 
     Args:
-        paths: The files.
         key: `gmst` or `gmst_counterfactual`.
-        options: The study's settings.
-
-    Returns:
-        Their names.
     """
     means = {file: mean for file in map(netcdf.open_file, paths) if (mean := _mean_variable(file)) is not None}
     files = one_run(list(means), key, options.model_copy(update={"member": "all"}), Notes()) if means else []
@@ -66,12 +59,6 @@ def members_in(paths: list[Path], key: str, options: InputOptions) -> set[str]:
 
 def area_means(file: netcdf.ArrayFile, variable: xr.DataArray, dim: str, options: InputOptions) -> np.ndarray:
     """The area-weighted mean at each time. A field that does not cover the globe is refused.
-
-    Args:
-        file: An open file.
-        variable: One of its variables.
-        dim: Its dimension of time.
-        options: The study's settings.
 
     Returns:
         The means (time), in the file's unit.
@@ -108,11 +95,7 @@ def read_global_means(paths: list[Path], key: str, options: InputOptions, notes:
     A `glance` at large files finds their years and checks one field of each, but leaves the means NaN.
 
     Args:
-        paths: The files.
         key: `gmst` or `gmst_counterfactual`.
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
-        glance: Whether to read only a sample of large files.
 
     Returns:
         The means by year, in steps of one K, named for their files.

@@ -131,13 +131,6 @@ def _in_kelvin(values: np.ndarray, table: tables.Table, label: str, notes: Notes
 def read_table(path: Path, column: str | None, setting: str, options: InputOptions, notes: Notes) -> pd.Series:
     """One value for each whole year of a table, in the table's own reference, named for its column.
 
-    Args:
-        path: A file.
-        column: The header of the series, if it is set.
-        setting: The setting that names it, for messages.
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
-
     Returns:
         The values by year, in steps of one K.
     """
@@ -206,11 +199,7 @@ def read_members(options: InputOptions, world: str, members: list[str], notes: N
     """Yearly GMST in degC, or in K from the files' own reference, for each member: its own, or one that all share.
 
     Args:
-        options: The study's settings.
         world: `factual` or `counterfactual`.
-        members: Their names.
-        notes: Gains what was dropped or assumed.
-        glance: Whether to read only a sample of large files.
 
     Returns:
         A series by year for each member.
@@ -232,10 +221,6 @@ def baseline_mean(series: pd.Series, options: InputOptions) -> float:
 
     Args:
         series: GMST by year.
-        options: The study's settings.
-
-    Returns:
-        The mean, in the series' unit.
     """
     first, last = options.gmst_baseline
     if len(lacking := np.setdiff1d(np.arange(first, last + 1), series.index)):
@@ -250,10 +235,7 @@ def read_series(options: InputOptions, world: str, notes: Notes, glance: bool = 
     """A world's GMST for each whole year, in K above its own mean over `gmst_baseline`. Its name tells the source.
 
     Args:
-        options: The study's settings.
         world: `factual` or `counterfactual`.
-        notes: Gains what was dropped or assumed.
-        glance: Whether to read only a sample of large files.
 
     Returns:
         The series by year, not smoothed.

@@ -64,11 +64,7 @@ class Layout:
         return len(self.dims) == 2 and self.lon.ndim == 1
 
     def fingerprint(self) -> int:
-        """Equal for equal layouts.
-
-        Returns:
-            A hash of the positions and ids.
-        """
+        """Equal for equal layouts."""
         return hash((self.lon.shape, self.lon.tobytes(), self.lat.tobytes(), str(self.ids)))
 
     def points(self) -> tuple[np.ndarray, np.ndarray]:
@@ -108,9 +104,6 @@ class Layout:
 
         Args:
             index: Positions in the order of :meth:`points`.
-
-        Returns:
-            A row for each site.
         """
         lon, lat = (part[index] for part in self.points())
         sites = pd.DataFrame({"lon": lon, "lat": lat, "index": index})
@@ -154,15 +147,7 @@ def _station_layout(file: ArrayFile, lon: xr.DataArray, lat: xr.DataArray) -> La
 
 
 def layout_of(file: ArrayFile, variable: xr.DataArray) -> Layout:
-    """The layout of a variable, from its longitudes and latitudes or else from the file's grid mapping.
-
-    Args:
-        file: An open file.
-        variable: One of its variables.
-
-    Returns:
-        Its spatial dimensions and positions.
-    """
+    """The layout of a variable, from its longitudes and latitudes or else from the file's grid mapping."""
     lon = _find(file.data, variable, ("lon", "longitude", "nav_lon", "long", "xlong"), "degree_east")
     lat = _find(file.data, variable, ("lat", "latitude", "nav_lat", "xlat"), "degree_north")
     if lon is None or lat is None:

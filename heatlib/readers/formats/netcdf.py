@@ -22,14 +22,7 @@ MEMBER_AXES = ("member", "member_id", "number", "realization", "ensemble", "vari
 
 
 def is_array_file(path: Path) -> bool:
-    """Whether `path` is NetCDF or Zarr, by its name or its first bytes.
-
-    Args:
-        path: A file.
-
-    Returns:
-        False for a table. GRIB is refused.
-    """
+    """Whether `path` is NetCDF or Zarr, by its name or its first bytes."""
     if is_zarr(path):
         return True
     start = read_bytes(path, 4)
@@ -81,14 +74,7 @@ def _with_times(data: xr.Dataset) -> xr.Dataset:
 
 
 def open_file(path: Path) -> ArrayFile:
-    """Open a file without reading its values. It holds no file handle until values are asked for.
-
-    Args:
-        path: A file.
-
-    Returns:
-        The file, and the model run that it says it is from.
-    """
+    """Open a file without reading its values. It holds no file handle until values are asked for."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # xarray remarks on several fill values and on unconsolidated Zarr
@@ -112,10 +98,6 @@ def open_file(path: Path) -> ArrayFile:
 
 def time_name(data: xr.Dataset, variable: xr.DataArray) -> str | None:
     """The name of the time coordinate along which `variable` varies, or None.
-
-    Args:
-        data: A file's variables, with times not decoded.
-        variable: One of its variables.
 
     Returns:
         The name; `valid_time` comes first.
@@ -150,16 +132,7 @@ class TimeAxis:
 
 
 def time_axis(file: ArrayFile, variable: xr.DataArray, notes: Notes) -> TimeAxis:
-    """The time axis of a variable. A value stamped at an end of its interval belongs to the day or month inside it.
-
-    Args:
-        file: An open file.
-        variable: One of its variables.
-        notes: Gains what was dropped or assumed.
-
-    Returns:
-        Its times, their step and the length of their intervals.
-    """
+    """The time axis of a variable. A value stamped at an end of its interval belongs to the day or month inside it."""
     name = time_name(file.data, variable)
     if name is None or file.data[name].size == 0:
         raise InputError(f"{file.name}: {variable.name} has no time axis with units like 'days since 1850-01-01'.")
@@ -197,31 +170,13 @@ def time_axis(file: ArrayFile, variable: xr.DataArray, notes: Notes) -> TimeAxis
 
 
 def members_of(file: ArrayFile, variable: xr.DataArray) -> list[str]:
-    """The members along a variable's member axis, or else the one of its file, whose name may be empty.
-
-    Args:
-        file: An open file.
-        variable: One of its variables.
-
-    Returns:
-        Their names.
-    """
+    """The members along a variable's member axis, or else the one of its file, whose name may be empty."""
     axes = [dim for dim in variable.dims if str(dim).lower() in MEMBER_AXES and variable.sizes[dim] > 1]
     return [one_line(label) for label in variable[axes[0]].values] if axes else [file.run.member]
 
 
 def only_dims(variable: xr.DataArray, keep: tuple[str, ...], name: str, options: InputOptions) -> xr.DataArray:
-    """Remove the axes not in `keep`: those of length one, and a member axis by the setting `member`.
-
-    Args:
-        variable: A variable on disk.
-        keep: The dimensions wanted.
-        name: The file's name, for messages.
-        options: The study's settings.
-
-    Returns:
-        The variable on those axes.
-    """
+    """Remove the axes not in `keep`: those of length one, and a member axis by the setting `member`."""
     for dim in [str(dim) for dim in variable.dims if dim not in keep]:
         labels = [one_line(label) for label in variable[dim].values]
         is_member = dim.lower() in MEMBER_AXES
@@ -236,15 +191,7 @@ def only_dims(variable: xr.DataArray, keep: tuple[str, ...], name: str, options:
 
 
 def values_of(variable: xr.DataArray, name: str) -> np.ndarray:
-    """Read a selection from disk.
-
-    Args:
-        variable: The selection.
-        name: The file's name, for messages.
-
-    Returns:
-        Its values, unpacked, in the file's unit.
-    """
+    """Read a selection from disk."""
     try:
         return variable.values
     except (OSError, RuntimeError, ValueError) as error:

@@ -44,9 +44,6 @@ class Station:
 def station_key(label: str) -> str:
     """An id without what spreadsheets change: letter case, spacing and leading zeros.
 
-    Args:
-        label: An id or a name.
-
     Returns:
         A key by which to compare stations.
     """
@@ -56,9 +53,6 @@ def station_key(label: str) -> str:
 def network_of(table: Table) -> str:
     """The service whose column names a table has, or nothing.
 
-    Args:
-        table: Any table.
-
     Returns:
         A value of `NETWORKS`, or an empty string.
     """
@@ -66,14 +60,7 @@ def network_of(table: Table) -> str:
 
 
 def fixed_list(text: str) -> list[Station]:
-    """The stations in one of the services' fixed-column lists; none if the text is something else.
-
-    Args:
-        text: A file's text.
-
-    Returns:
-        An entry for each line.
-    """
+    """The stations in one of the services' fixed-column lists; none if the text is something else."""
     for network, pattern in FIXED_LISTS.items():
         if re.search(pattern, text[:20_000], re.MULTILINE):
             rows = re.finditer(pattern, text, re.MULTILINE)
@@ -92,8 +79,6 @@ def degrees(table: Table, column: int, limit: int) -> np.ndarray:
     """A `column` of a `table` as degrees north or east, however they are written. Any beyond `limit` is refused.
 
     Args:
-        table: Any table.
-        column: The position of a column.
         limit: The largest size allowed, in degrees.
 
     Returns:
@@ -114,10 +99,6 @@ def degrees(table: Table, column: int, limit: int) -> np.ndarray:
 def place_id(lon: float, lat: float) -> str:
     """The id of a site that has only a position, at `lon` degrees east and `lat` degrees north.
 
-    Args:
-        lon: Degrees east.
-        lat: Degrees north.
-
     Returns:
         Such as `49.5N 9E`.
     """
@@ -126,9 +107,6 @@ def place_id(lon: float, lat: float) -> str:
 
 def in_title(title: str) -> tuple[float, float] | None:
     """The longitude and latitude that a table's `title` states, each once, as in `Lat: 49.5`; otherwise None.
-
-    Args:
-        title: The text above a table.
 
     Returns:
         Degrees east and north, or None.
@@ -142,10 +120,6 @@ def in_title(title: str) -> tuple[float, float] | None:
 
 def listed(table: Table, fallback_id: str) -> list[Station]:
     """The stations that a table gives positions for.
-
-    Args:
-        table: A list, or data with a position on each row.
-        fallback_id: The station's id, if no column has one.
 
     Returns:
         An entry for each distinct row. A list of the sources of blended series ranks below other lists.
@@ -175,10 +149,6 @@ class Directory:
     def find(self, network: str, label: str) -> Station | None:
         """The entry for a station of `network`, from that service's lists or else from the user's.
 
-        Args:
-            network: A service, or nothing for a user's own files.
-            label: Its id or name.
-
         Returns:
             The entry; None if no list has it.
         """
@@ -200,10 +170,6 @@ class Directory:
 
     def in_file_name(self, network: str, stem: str) -> Station | None:
         """The one station of `network` whose id or name is a word of a file's `stem`; otherwise None.
-
-        Args:
-            network: A service, or nothing for a user's own files.
-            stem: The file's name without its suffix.
 
         Returns:
             The entry, or None.

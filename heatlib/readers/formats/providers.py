@@ -25,9 +25,6 @@ GHCN_HEADER = ["ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLA
 def is_dly(text: str) -> bool:
     """Whether text is in GHCN-Daily's fixed columns.
 
-    Args:
-        text: The start of a file.
-
     Returns:
         True for a `.dly` file.
     """
@@ -36,10 +33,6 @@ def is_dly(text: str) -> bool:
 
 def dly_rows(text: str, name: str) -> Rows:
     """The maxima of a `.dly` file as rows under `GHCN_HEADER`. A line holds a month: 31 values, each with 3 flags.
-
-    Args:
-        text: The file's text.
-        name: The file's name, for messages.
 
     Returns:
         The header, and a row for each day, in tenths of a degree.
@@ -60,9 +53,6 @@ def dly_rows(text: str, name: str) -> Rows:
 def with_header(rows: Rows) -> Rows:
     """GHCN-Daily's files by station and by year have no header; this gives them one.
 
-    Args:
-        rows: Line numbers, each with its cells.
-
     Returns:
         The rows; unchanged if they are not GHCN-Daily's.
     """
@@ -76,9 +66,6 @@ def with_header(rows: Rows) -> Rows:
 
 def network(table: Table) -> str:
     """The service that a table of temperatures comes from, or nothing.
-
-    Args:
-        table: Any table.
 
     Returns:
         A key of `CREDITS`, or an empty string.
@@ -96,8 +83,6 @@ def unit(service: str, table: Table, values: np.ndarray) -> str | None:
 
     Args:
         service: From :func:`network`.
-        table: Any table.
-        values: Its maxima, as written.
 
     Returns:
         A key of `units.SPELLINGS`, or None.
@@ -117,12 +102,6 @@ def flagged(service: str, table: Table, column: int, notes: Notes) -> np.ndarray
 
     Args:
         service: From :func:`network`.
-        table: Any table.
-        column: That of the maxima.
-        notes: Gains what was dropped or assumed.
-
-    Returns:
-        A truth value for each row.
     """
     key = split_label(table.header[column])[0]
     if service == "ECA&D" and (flag := table.find([f"q{key}"])) is not None:
@@ -147,10 +126,6 @@ def rank(service: str, table: Table) -> int:
 
     Args:
         service: From :func:`network`.
-        table: Any table.
-
-    Returns:
-        1 for checked values, else 0.
     """
     recent = "_akt" in table.name or ("_hist" not in table.name and len(table.cells) <= 600)
     return int(service == "DWD" and not recent)

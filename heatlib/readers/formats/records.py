@@ -75,12 +75,6 @@ Item = TypeVar("Item", bound=FromRun)
 def one_run(items: Sequence[Item], key: str, options: InputOptions, notes: Notes) -> list[Item]:
     """The files of the one run that the setting `key` is about. Mixed models, members or scenarios are refused.
 
-    Args:
-        items: Open files or records.
-        key: The name of a setting.
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
-
     Returns:
         Those of `items` that belong to the run.
     """

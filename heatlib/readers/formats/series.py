@@ -46,14 +46,7 @@ def has_dates(keys: list[str]) -> bool:
 
 
 def stem(name: str) -> str:
-    """The id of the station whose file has no column for it: the number in an ECA&D name, or the name itself.
-
-    Args:
-        name: The table's name.
-
-    Returns:
-        The id.
-    """
+    """The id of the station whose file has no column for it: the number in an ECA&D name, or the name itself."""
     base = name.rsplit("/", 1)[-1]
     found = re.search(r"STAID(\d+)", base) or re.search(r"\[(.*)\]$", base)
     return found[1] if found else re.sub(r"(\.[A-Za-z]{2,4})+$", "", base)
@@ -269,29 +262,13 @@ def _wide(table: Table, options: InputOptions, notes: Notes) -> tuple[Series, li
 
 
 def is_other_quantity(table: Table) -> bool:
-    """Whether a `table` holds some other element, like the minima that lie beside the maxima in an archive.
-
-    Args:
-        table: Any table.
-
-    Returns:
-        True if it can be skipped beside files of maxima.
-    """
+    """Whether a `table` holds some other element, like the minima that lie beside the maxima in an archive."""
     said = set(map(_statistic, table.header)) - {""}
     return bool(said or providers.network(table)) and table.find(names.ELEMENT) is None and "maximum" not in said
 
 
 def read_series(table: Table, options: InputOptions, notes: Notes) -> tuple[Series, list[positions.Station]]:
-    """Read a table of daily values.
-
-    Args:
-        table: A table with dates.
-        options: The study's settings.
-        notes: Gains what was assumed or skipped.
-
-    Returns:
-        The season's maxima, and any positions that the table gives.
-    """
+    """Read a table of daily values."""
     described = any(_statistic(label) or label == options.variable for label in table.header)
     if described or table.find((names.VALUE, *SITE, *names.LON)) is not None:
         return _long(table, options, notes)

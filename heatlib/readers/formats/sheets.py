@@ -30,8 +30,6 @@ class Sheet:
 
         Args:
             is_header: Knows the header by the keys of its cells.
-            options: The study's settings.
-            notes: Gains what was dropped or assumed.
 
         Returns:
             The table, or None.
@@ -43,7 +41,6 @@ class Sheet:
 
         Args:
             start: A position in `rows`.
-            header: A name for each column.
         """
         self.rows.insert(start, (0, header))
 
@@ -66,12 +63,6 @@ def _of_text(pieces: Iterator[str], name: str) -> Sheet:
 
 def in_file(name: str, raw: bytes, options: InputOptions, notes: Notes) -> list[Sheet]:
     """Split a text or a workbook into cells.
-
-    Args:
-        name: The file's name, for messages.
-        raw: Its content.
-        options: The study's settings.
-        notes: Gains any encoding that was assumed.
 
     Returns:
         One sheet for a text, and one for each worksheet that is not empty.
@@ -98,9 +89,6 @@ def name_columns(sheet: Sheet, columns: dict[Role, str]) -> set[str]:
     Args:
         sheet: Changed in place. If it has no header, it gains one from the columns that are given by number.
         columns: For some of `names.ROLES`, a column's name, or its number from 1.
-
-    Returns:
-        The roles that were found.
     """
     top, wanted = sheet.rows[: tables.TOP], {key_of(label): role for role, label in columns.items()}
     named = {key: role for key, role in wanted.items() if not key.isdigit()}
@@ -132,7 +120,6 @@ def name_dates(sheet: Sheet, notes: Notes) -> None:
     Args:
         sheet: Changed in place, so that its header names them. Without a header it gains one, if the other columns
             leave no doubt.
-        notes: Gains what was assumed.
     """
     width = tables.usual_width(sheet.rows)
     full = [row for _, row in sheet.rows[:5000] if len(row) == width]
@@ -162,9 +149,6 @@ def name_dates(sheet: Sheet, notes: Notes) -> None:
 
 def looks_like_data(sheet: Sheet) -> bool:
     """Tell numbers from documentation.
-
-    Args:
-        sheet: Any rows.
 
     Returns:
         Whether most rows hold mainly numbers and dates, or there is a column of daily dates.

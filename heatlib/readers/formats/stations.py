@@ -145,10 +145,6 @@ def read_stations(paths: list[Path], selection: Selection) -> list[Record]:
 
     Args:
         paths: The files. Station lists may be among them, or in the setting `stations`.
-        selection: The study's settings and choice of sites.
-
-    Returns:
-        A record for each table of daily values.
     """
     options, notes = selection.options, selection.notes
     lists, reader = expand(options, "stations"), _Reader(options, notes)

@@ -28,12 +28,6 @@ TOP = 300
 def split_label(label: str) -> tuple[str, str]:
     """A column's name in lower-case letters and digits, and what it has in brackets.
 
-    Args:
-        label: A column's header.
-
-    Returns:
-        The two parts.
-
     >>> split_label(" T_max (°C)")
     ('tmax', '°C')
     """
@@ -46,9 +40,6 @@ def split_label(label: str) -> tuple[str, str]:
 def key_of(label: str) -> str:
     """A column's `label` in lower-case letters and digits, without what it has in brackets.
 
-    Args:
-        label: A column's header.
-
     Returns:
         The text that the patterns in `names` are matched against.
     """
@@ -60,23 +51,12 @@ def has(keys: Collection[str], names: Collection[str]) -> bool:
 
     Args:
         keys: From :func:`key_of`.
-        names: Regular expressions.
-
-    Returns:
-        True on a match of a whole key.
     """
     return any(re.fullmatch(name, key) for name in names for key in keys)
 
 
 def is_number(cell: str) -> bool:
-    """Whether a `cell` looks like a number, a date or a time.
-
-    Args:
-        cell: Its text.
-
-    Returns:
-        True if it has only digits, signs and separators.
-    """
+    """Whether a `cell` looks like a number, a date or a time."""
     return bool(re.fullmatch(r"[-+]?[\d.,/: -]+", cell))
 
 
@@ -105,9 +85,6 @@ class Table:
     def distinct(self, column: int) -> tuple[np.ndarray, pd.Series]:
         """Each row's position among the distinct texts of a `column`, and those texts as they first appear.
 
-        Args:
-            column: The position of a column.
-
         Returns:
             The positions (row), and the texts.
         """
@@ -116,11 +93,6 @@ class Table:
 
     def adding(self, label: str, texts: Sequence[str], codes: np.ndarray | int = 0) -> "Table":
         """The table with one more column, named `label`, whose rows hold the `texts` at the positions `codes`.
-
-        Args:
-            label: A column's header.
-            texts: What the cells may hold.
-            codes: One for each row, or one for all.
 
         Returns:
             A new table, which shares the other columns.
@@ -132,38 +104,18 @@ class Table:
         return Table(self.name, [*self.header, label], cells, self.decimal, self.title, self.above)
 
     def refuse(self, column: int, bad: pd.Series | np.ndarray, complaint: str) -> None:
-        """Raise an error that names the first bad cell of a column, if there is one.
-
-        Args:
-            column: The position of a column.
-            bad: A truth value for each row.
-            complaint: What follows the cell's text in the message.
-        """
+        """Raise an error that names the first bad cell of a column, if there is one."""
         for line, value in self.cells[column][np.asarray(bad)].head(1).items():
             where = f"{self.name}, line {line}, column {one_line(self.header[column]) or column + 1}"
             raise InputError(f"{where}: {value!r} {complaint}")
 
     def is_text(self, column: int) -> bool:
-        """Whether a column holds words, such as remarks, and not one number.
-
-        Args:
-            column: The position of a column.
-
-        Returns:
-            False also for a column of gaps.
-        """
+        """Whether a column holds words, such as remarks, and not one number."""
         text = self.distinct(column)[1]
         return not text.str.match(r"\W*\d").any() and not text.str.lower().str.fullmatch(MISSING_WORDS).all()
 
     def numbers(self, column: int) -> np.ndarray:
-        """A column as numbers, NaN where it is blank or says so. Anything else that is no number is refused.
-
-        Args:
-            column: The position of a column.
-
-        Returns:
-            A number for each row.
-        """
+        """A column as numbers, NaN where it is blank or says so. Anything else that is no number is refused."""
         codes, text = self.distinct(column)
         text = text.str.normalize("NFKC").str.lstrip("'")
         text = text.str.replace(r"^[−–](?=[\d.,])", "-", regex=True)
@@ -186,14 +138,7 @@ class Table:
 
 
 def delimiter(text: str) -> str:
-    """The first of tab, semicolon, bar and comma that splits most lines of a `text`; else a space.
-
-    Args:
-        text: The start of a file.
-
-    Returns:
-        One character.
-    """
+    """The first of tab, semicolon, bar and comma that splits most lines of a `text`; else a space."""
     lines = [line for line in text[:200_000].split("\n") if line.strip() and not line.startswith(("#", "%"))]
     sample = [re.sub(r'"[^"]*"', "", line) for line in lines[len(lines) // 2 :][:200]]
     return next((mark for mark in "\t;|," if sum(mark in line for line in sample) > len(sample) / 2), " ")
@@ -210,8 +155,6 @@ def text_rows(text: str, name: str, mark: str | None = None, before: int = 0) ->
     """Split delimited text.
 
     Args:
-        text: Whole lines.
-        name: The file's name, for messages.
         mark: The delimiter; by default that of :func:`delimiter`.
         before: How many lines of the file precede `text`.
 
@@ -240,15 +183,7 @@ def text_rows(text: str, name: str, mark: str | None = None, before: int = 0) ->
 
 
 def is_workbook(raw: bytes, name: str) -> bool:
-    """Whether these bytes are an xlsx workbook. The older xls format is refused.
-
-    Args:
-        raw: The file's content.
-        name: The file's name, for messages.
-
-    Returns:
-        True for xlsx, false for text.
-    """
+    """Whether these bytes are an xlsx workbook. The older xls format is refused."""
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an xls workbook, or has a password. Save it as xlsx or CSV.")
     return raw.startswith(b"PK\x03\x04")
@@ -256,10 +191,6 @@ def is_workbook(raw: bytes, name: str) -> bool:
 
 def workbook_rows(raw: bytes, name: str) -> dict[str, Rows]:
     """The non-blank rows of each sheet of an xlsx workbook that has any.
-
-    Args:
-        raw: The file's content.
-        name: The file's name, for messages.
 
     Returns:
         Line numbers and cells, by the sheet's title.
@@ -287,14 +218,7 @@ def _is_comment(row: Sequence[str]) -> bool:
 
 
 def usual_width(rows: Rows) -> int:
-    """The number of cells that most of the first `rows` have, comments aside; 0 if there are none.
-
-    Args:
-        rows: Line numbers, each with its cells.
-
-    Returns:
-        Their median length.
-    """
+    """The number of cells that most of the first `rows` have, comments aside; 0 if there are none."""
     widths = [len(row) for _, row in rows[:1000] if not _is_comment(row)]
     return int(np.quantile(widths[len(widths) // 3 :], 0.5, method="higher")) if widths else 0
 
@@ -335,12 +259,7 @@ def to_table(
     """Find a table among rows. Titles, comments, a repeated header and remarks below the last row are left out.
 
     Args:
-        rows: Line numbers and cells.
-        name: The table's name, for messages.
         is_header: Knows the header by the :func:`key_of` each of its cells.
-        decimal: The decimal mark, if it is set.
-        notes: Gains what was skipped.
-        blocks: Further rows, parsed in bulk.
         spaced: Whether spaces split the cells, so that one too many in the header would shift the names.
 
     Returns:

@@ -38,13 +38,7 @@ def pieces(raw: bytes, name: str, encoding: str | None = None, notes: list[str] 
     """Decode a file a piece at a time.
 
     Args:
-        raw: Its content.
-        name: Its name, for messages.
         encoding: The code page of bytes that are not Unicode; by default Windows-1252.
-        notes: Told if that default is used.
-
-    Returns:
-        Pieces of whole lines, with Unix line ends.
     """
     chosen = _evident_encoding(raw) or encoding
     if encoding and chosen == "utf-8" and "\ufffd" in raw.decode("utf-8", "replace"):
@@ -71,17 +65,7 @@ def pieces(raw: bytes, name: str, encoding: str | None = None, notes: list[str] 
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None, notes: list[str] | None = None) -> str:
-    """The whole text of a file; the arguments are those of :func:`pieces`.
-
-    Args:
-        raw: The file's content.
-        name: The file's name, for messages.
-        encoding: The code page of text that is not Unicode.
-        notes: Told if Windows-1252 is assumed.
-
-    Returns:
-        The text, with Unix line ends.
-    """
+    """The whole text of a file; the arguments are those of :func:`pieces`."""
     return "".join(pieces(raw, name, encoding, notes))
 
 
@@ -89,7 +73,6 @@ def read_bytes(path: str | Path, size: int = -1) -> bytes:
     """The content of a file, or its first `size` bytes.
 
     Args:
-        path: A file.
         size: How many; -1 is all.
 
     Returns:
@@ -103,13 +86,5 @@ def read_bytes(path: str | Path, size: int = -1) -> bytes:
 
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
-    """The text of a file, however it was saved; see `decode`.
-
-    Args:
-        path: A file.
-        encoding: The code page of text that is not Unicode.
-
-    Returns:
-        The text, with Unix line ends.
-    """
+    """The text of a file, however it was saved; see `decode`."""
     return decode(read_bytes(path), Path(path).name, encoding)

@@ -28,9 +28,6 @@ FILLS = {
 def unit_named(text: str) -> str | None:
     """The unit that a spelling stands for, or None.
 
-    Args:
-        text: A spelling.
-
     Returns:
         A key of `SPELLINGS`, or None.
 
@@ -43,12 +40,6 @@ def unit_named(text: str) -> str | None:
 
 def choose_unit(stated: str | None, name: str, options: InputOptions, notes: Notes) -> str | None:
     """The unit to read a file in: the setting `units`, else what the file states, else None.
-
-    Args:
-        stated: The file's own spelling, if any.
-        name: The file's name, for messages.
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
 
     Returns:
         A key of `SPELLINGS`, or None.
@@ -67,14 +58,7 @@ def choose_unit(stated: str | None, name: str, options: InputOptions, notes: Not
 
 
 def widen(values: np.ndarray) -> np.ndarray:
-    """Double precision. Hundredths stored in single precision become those hundredths again, so that ties survive.
-
-    Args:
-        values: Of any shape and type.
-
-    Returns:
-        A copy in float64.
-    """
+    """Double precision. Hundredths stored in single precision become those hundredths again, so that ties survive."""
     wide = values.astype(float)
     if values.dtype == np.float32:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -85,9 +69,6 @@ def widen(values: np.ndarray) -> np.ndarray:
 
 def in_title(title: str) -> str | None:
     """The unit that a table's `title` names: `degF`, `degC` or `0.01 degC`. If it names several, that after `units`.
-
-    Args:
-        title: The text above a table.
 
     Returns:
         The unit; None if there is none, or it is not clear.
@@ -104,13 +85,7 @@ def without_marks(raw: np.ndarray, unit: str | None, options: InputOptions, note
     """Turn the numbers that mark a missing day into NaN.
 
     Args:
-        raw: Values of any shape.
         unit: Their unit; None counts as degC.
-        options: The study's settings.
-        notes: Gains the marks that were found.
-
-    Returns:
-        A copy in double precision.
     """
     values = widen(raw)
     fill = np.abs(values) >= 999
@@ -127,14 +102,7 @@ def to_celsius(raw: np.ndarray, unit: str | None, name: str, options: InputOptio
     The unit must suit most sites. What is wrong at the others is left for the screening to list.
 
     Args:
-        raw: The values as the file has them.
         unit: From :func:`choose_unit`.
-        name: The file's name, for messages.
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
-
-    Returns:
-        A converted copy.
     """
     values = without_marks(raw, unit, options, notes)
     count = np.sum(~np.isnan(values), axis=0)

@@ -28,9 +28,6 @@ FAULTS = {
 def statistic_named(name: str) -> str:
     """What a variable's or column's name says it holds: "maximum", "minimum", "mean" or nothing.
 
-    Args:
-        name: In any spelling, without a unit.
-
     Returns:
         A key of `names.STATISTICS`, or an empty string.
     """
@@ -45,9 +42,6 @@ def _methods(variable: xr.DataArray) -> list[str]:
 
 def statistic(variable: xr.DataArray) -> str:
     """What a `variable` holds, by its name, description and cell methods. Any sign of a minimum decides.
-
-    Args:
-        variable: With its attributes.
 
     Returns:
         `maximum`, `minimum`, `mean`, `snapshot`, or an empty string.
@@ -77,56 +71,25 @@ def _hours_covered(variable: xr.DataArray, time: TimeAxis) -> float:
 
 
 def temperatures(file: ArrayFile) -> list[xr.DataArray]:
-    """The variables that vary in time and have the name or the units of a temperature.
-
-    Args:
-        file: An open file.
-
-    Returns:
-        The variables, still on disk.
-    """
+    """The variables that vary in time and have the name or the units of a temperature."""
     timed = [v for v in file.data.data_vars.values() if v.ndim and time_name(file.data, v) and v.dtype.kind in "fiu"]
     return [v for v in timed if statistic_named(str(v.name)) or unit_named(str(v.attrs.get("units", "")))]
 
 
 def named(file: ArrayFile, name: str) -> list[xr.DataArray]:
-    """The variable called `name` in any letter case, as a list that is empty if there is none.
-
-    Args:
-        file: An open file.
-        name: A variable's name.
-
-    Returns:
-        The variable, still on disk, or nothing.
-    """
+    """The variable called `name` in any letter case, as a list that is empty if there is none."""
     return [variable for key, variable in file.data.data_vars.items() if str(key).lower() == name.lower()]
 
 
 def candidates(file: ArrayFile, options: InputOptions) -> list[xr.DataArray]:
-    """The variables that `variable` names or, without that setting, those that hold maxima.
-
-    Args:
-        file: An open file.
-        options: The study's settings.
-
-    Returns:
-        The variables, still on disk.
-    """
+    """The variables that `variable` names or, without that setting, those that hold maxima."""
     if options.variable:
         return named(file, options.variable)
     return [variable for variable in temperatures(file) if statistic(variable) == "maximum"]
 
 
 def choose(file: ArrayFile, options: InputOptions) -> xr.DataArray:
-    """The variable to read as temperature.
-
-    Args:
-        file: An open file.
-        options: The study's settings.
-
-    Returns:
-        The variable, still on disk. Several, or none, are refused.
-    """
+    """The variable to read as temperature."""
     found = candidates(file, options)
     if not found and not options.variable:
         found = [v for v in temperatures(file) if statistic(v) != "minimum"] or temperatures(file)
@@ -145,9 +108,6 @@ def require_maxima(kind: str, label: str, options: InputOptions, notes: Notes) -
 
     Args:
         kind: From :func:`statistic`.
-        label: The file and variable, for messages.
-        options: The study's settings.
-        notes: Warned if it is used all the same.
     """
     if kind == "minimum":
         raise InputError(f"{label} is a minimum temperature. Heatwaves need the daily maximum (tasmax, tx, mx2t).")
@@ -181,18 +141,7 @@ def _require_whole_days(
 
 
 def steps_per_day(file: ArrayFile, variable: xr.DataArray, time: TimeAxis, options: InputOptions, notes: Notes) -> int:
-    """How many values make a day. Whatever cannot give daily maxima is refused by name.
-
-    Args:
-        file: An open file.
-        variable: One of its variables.
-        time: Its time axis.
-        options: The study's settings.
-        notes: Gains what was dropped or assumed.
-
-    Returns:
-        1 for daily maxima, 24 for hourly values.
-    """
+    """How many values make a day. Whatever cannot give daily maxima is refused by name."""
     label, kind = f"{file.name}: {variable.name}", statistic(variable)
     if time.step > 1.5 * DAY or (time.step == 0 and str(file.data.attrs.get("frequency", "")).startswith("mon")):
         monthly = time.step == 0 or 27 * DAY < time.step < 32 * DAY

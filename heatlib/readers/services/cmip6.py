@@ -44,14 +44,7 @@ def _searches(options: InputOptions) -> dict[str, list[dict[str, str]]]:
 
 
 def summary(options: InputOptions) -> list[str]:
-    """What `plan` asks for, in words.
-
-    Args:
-        options: The study's settings.
-
-    Returns:
-        A line for each kind of file.
-    """
+    """What `plan` asks for, in words."""
     lines = [f"{key}: {' '.join(query.values())}" for key, queries in _searches(options).items() for query in queries]
     indexes = some(download.address("HEATLIB_ESGF_URL").split())
     return [*lines, f"all from ESGF ({indexes}); daily files are global, some gigabytes for each world and member"]
@@ -166,10 +159,6 @@ def _plan(options: InputOptions, online: bool) -> Plan | None:
 
 def plan(options: InputOptions, online: bool) -> Plan | None:
     """The files that the study needs. Mirrors come and go, so an earlier search serves only if its files are cached.
-
-    Args:
-        options: The study's settings.
-        online: Whether ESGF may be searched.
 
     Returns:
         The plan; None if not `online` and the cache cannot tell.

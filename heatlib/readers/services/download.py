@@ -44,14 +44,7 @@ _failed_hosts: set[str] = set()  # among mirrors, these are tried last
 
 
 def address(variable: str) -> str:
-    """A service's addresses, separated by spaces, from the environment or else from `ADDRESSES`.
-
-    Args:
-        variable: The name of an environment variable.
-
-    Returns:
-        One or more URLs.
-    """
+    """A service's addresses, separated by spaces, from the environment or else from `ADDRESSES`."""
     return " ".join(url.rstrip("/") for url in os.environ.get(variable, "").split() or ADDRESSES[variable].split())
 
 
@@ -59,11 +52,7 @@ def get(url: str, **arguments: Any) -> requests.Response:
     """`requests.get`, repeated while the server is busy, after the time that its Retry-After asks for.
 
     Args:
-        url: An address.
         arguments: Passed on to `requests`.
-
-    Returns:
-        The last response.
     """
     for pause in PAUSES:
         response = requests.get(url, timeout=TIMEOUT, **arguments)
@@ -83,23 +72,12 @@ def get(url: str, **arguments: Any) -> requests.Response:
 
 
 def folder(*parts: str) -> Path:
-    """A folder among the cached downloads.
-
-    Args:
-        parts: The names below the downloads' folder.
-
-    Returns:
-        Its path.
-    """
+    """A folder among the cached downloads."""
     return cache_folder().joinpath("downloads", *parts)
 
 
 def reason(url: str, error: Exception) -> str:
     """Why a request failed, in a few words.
-
-    Args:
-        url: An address.
-        error: What the request raised.
 
     Returns:
         A phrase for :func:`failure`.
@@ -121,11 +99,7 @@ def failure(what: str, reasons: list[str]) -> InputError:
     """The error for something that no address could give.
 
     Args:
-        what: The file or search that was wanted.
         reasons: From :func:`reason`, one for each address.
-
-    Returns:
-        The error, to be raised.
     """
     return InputError(
         f"Cannot download {what} ({some(reasons)}). Run again when the service can be reached: what has arrived is "
@@ -211,30 +185,15 @@ class Download:
             version.replace(self._beside("version"))
 
     def is_held(self) -> bool:
-        """Whether the cache has the file, and not just the mark of an absent one.
-
-        Returns:
-            True if it can be read.
-        """
+        """Whether the cache has the file, and not just the mark of an absent one."""
         return self.path.exists() and self.path.stat().st_size > 0
 
     def date(self) -> datetime.date:
-        """The day on which the cached file was last known to be current.
-
-        Returns:
-            That day.
-        """
+        """The day on which the cached file was last known to be current."""
         return datetime.date.fromtimestamp(self.path.stat().st_mtime)
 
     def fetch(self, again: bool = False) -> Path:
-        """The path of the whole file. The network is used only if it is not in the cache yet, or `again` is set.
-
-        Args:
-            again: Whether to renew a cached copy.
-
-        Returns:
-            Its place in the cache.
-        """
+        """The path of the whole file. The network is used only if it is not in the cache yet, or `again` is set."""
         if self.path.exists() and not again:
             return self.path
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -279,12 +238,7 @@ class Plan:
         return [file for files in self.files.values() for file in files if not file.path.exists()]
 
     def renew(self, files: list[Download], online: bool) -> None:
-        """Bring files that still change up to date. Failing that, cached copies serve, and a note gives their age.
-
-        Args:
-            files: Those that may have changed.
-            online: Whether the network may be used.
-        """
+        """Bring files that still change up to date. Failing that, cached copies serve, and a note gives their age."""
         why = "a run renews them"
         if online:
             try:

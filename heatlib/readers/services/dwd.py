@@ -18,14 +18,7 @@ ARCHIVE = re.compile(r"(tageswerte_KL_(\d{5})_(\d{4})\d{4}_(\d{4})\d{4}_hist\.zi
 
 
 def summary(options: InputOptions) -> list[str]:
-    """What `plan` asks for, in words.
-
-    Args:
-        options: The study's settings.
-
-    Returns:
-        A line for each kind of file.
-    """
+    """What `plan` asks for, in words."""
     stations = f"the daily records of DWD stations that span the study's years, from {address('HEATLIB_DWD_URL')}"
     return [stations] * (not options.factual) + observed.gmst_summary(options)
 
@@ -67,7 +60,6 @@ def plan(options: InputOptions, online: bool) -> Plan | None:
     """The files that the study needs.
 
     Args:
-        options: The study's settings.
         online: Whether to fetch the lists, and renew the files that still change.
 
     Returns:

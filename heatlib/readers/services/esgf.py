@@ -61,15 +61,7 @@ def _solr(index: str, query: dict[str, str]) -> Iterator[Found]:
 
 
 def part(copy: Found, name: str) -> str:
-    """A group of `FILE_NAME` in a copy's name; empty if it has none.
-
-    Args:
-        copy: A file that a search found.
-        name: The group's name.
-
-    Returns:
-        The group's text.
-    """
+    """A group of `FILE_NAME` in a copy's name; empty if it has none."""
     parts = FILE_NAME.fullmatch(copy["name"])
     return (parts[name] or "") if parts else ""
 
@@ -78,7 +70,6 @@ def search(query: dict[str, str], online: bool, failures: dict[str, str]) -> lis
     """Every copy of every file that any index knows.
 
     Args:
-        query: CMIP6 facets and their values.
         online: Whether to ask the indexes. The last answer is kept, and serves offline or if none of them answers.
         failures: Why each index failed so far. It is added to, and those in it are not asked.
 

@@ -26,14 +26,7 @@ INVENTORY_LINE = r"(?m)^([\w-]{11}) +(-?[\d.]+) +(-?[\d.]+) TMAX (\d{4}) (\d{4})
 
 
 def summary(options: InputOptions) -> list[str]:
-    """What `plan` asks for, in words.
-
-    Args:
-        options: The study's settings.
-
-    Returns:
-        A line for each kind of file.
-    """
+    """What `plan` asks for, in words."""
     stations = f"GHCN-Daily's inventory, and the files of the stations picked, from {address('HEATLIB_GHCN_URL')}"
     return [stations] * (not options.factual) + observed.gmst_summary(options)
 
@@ -125,7 +118,6 @@ def plan(options: InputOptions, online: bool) -> Plan | None:
     """The files that the study needs.
 
     Args:
-        options: The study's settings.
         online: Whether to fetch the lists, and renew the files that still change.
 
     Returns:

@@ -11,27 +11,12 @@ from heatlib.readers.services.download import Download, Plan, address, folder
 
 
 def last_season(options: InputOptions, years: list[int]) -> int:
-    """The last season to fetch: that of `years`, or the event's if it is later.
-
-    Args:
-        options: The study's settings.
-        years: The first and last season studied.
-
-    Returns:
-        The year in which it ends.
-    """
+    """The last season to fetch: that of `years`, or the event's if it is later."""
     return max(years[1], event_season(options) or 0)
 
 
 def gmst_summary(options: InputOptions) -> list[str]:
-    """What `add_gmst` asks for, in words.
-
-    Args:
-        options: The study's settings.
-
-    Returns:
-        One line, or none if the study has its own GMST.
-    """
+    """What `add_gmst` asks for, in words."""
     return [f"HadCRUT5 annual global means, from {address('HEATLIB_GMST_URL').split()[0]}"] * (not options.gmst)
 
 
@@ -40,7 +25,6 @@ def add_gmst(plan: Plan, options: InputOptions, last: int, online: bool) -> None
 
     Args:
         plan: Gains the file under `gmst`, and any remarks.
-        options: The study's settings.
         last: The last year needed. A cached table serves if it goes beyond, since its last row may be a part year.
         online: Whether to try the versions otherwise, from the newest down.
     """
