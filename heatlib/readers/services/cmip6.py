@@ -11,6 +11,7 @@ from heatlib.readers.services.esgf import Found, part
 
 LAST_HISTORICAL_YEAR = 2014
 LAST_NATURAL_YEAR = 2020
+VARIABLES = {"maximum": "tasmax", "minimum": "tasmin", "mean": "tas"}
 WORLDS = (("factual", "gmst"), ("counterfactual", "gmst_counterfactual"))
 
 
@@ -26,7 +27,8 @@ def _searches(options: InputOptions) -> dict[str, list[dict[str, str]]]:
     runs = [model | {"variant_label": member} for member in _members(options)] or [model]
     last = max(options.years[1] if options.years else LAST_NATURAL_YEAR, options.gmst_baseline[1])
     factual = ["historical", options.scenario][: 1 + (last > LAST_HISTORICAL_YEAR)]
-    daily, monthly = {"table_id": "day", "variable_id": "tasmax"}, {"table_id": "Amon", "variable_id": "tas"}
+    daily = {"table_id": "day", "variable_id": VARIABLES[options.quantity]}
+    monthly = {"table_id": "Amon", "variable_id": "tas"}
     searches = {
         key: [run | field | {"experiment_id": experiment} for run in runs for experiment in experiments]
         for key, field, experiments in [
@@ -75,6 +77,7 @@ def _downloads(copies: list[Found]) -> list[Download]:
         file = files.setdefault(copy["name"], Download(download.folder("cmip6", f"v{copy['version']}", copy["name"])))
         file.urls += [copy["url"]] * (copy["url"] not in file.urls)
         file.checksum = file.checksum or copy["checksum"]
+        file.size = file.size or copy.get("size", 0)
     return [files[name] for name in sorted(files)]
 
 

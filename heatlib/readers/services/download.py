@@ -4,9 +4,11 @@ import datetime
 import gzip
 import hashlib
 import os
+import shutil
 import sys
 import time
 import zlib
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,12 +22,14 @@ from tqdm.contrib.concurrent import thread_map
 
 from heatlib import cache_folder
 from heatlib.base.errors import InputError
-from heatlib.readers.notes import Notes, some
+from heatlib.base.housekeeping import show_size
+from heatlib.readers.notes import WARNING, Notes, some
 
 #: Each service's addresses, separated by spaces, under the name of the environment variable that replaces them.
 ADDRESSES = {
     "HEATLIB_DWD_URL": "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/daily/kl/historical",
     "HEATLIB_GHCN_URL": "https://www.ncei.noaa.gov/pub/data/ghcn/daily",
+    "HEATLIB_CPC_URL": "https://psl.noaa.gov/thredds/ncss/grid/Datasets/cpc_global_temp",
     "HEATLIB_GMST_URL": " ".join(
         f"https://www.metoffice.gov.uk/hadobs/hadcrut5/data/HadCRUT.{version}/analysis/diagnostics/"
         f"HadCRUT.{version}.analysis.summary_series.global.annual.csv"
@@ -36,11 +40,11 @@ ADDRESSES = {
 }
 TIMEOUT = (15, 120)  # seconds to connect, and to wait for the next bytes
 ATTEMPTS = 3  # at a transfer that breaks off
-BUSY = (429, 502, 503, 504)
+BUSY = (408, 429, 500, 502, 503, 504)
 PAUSES = (1, 2, 4, 8, 16)  # seconds before each further request to a busy server that names no time itself
 LONGEST_PAUSE = 300
 
-_failed_hosts: set[str] = set()  # among mirrors, these are tried last
+_failures: Counter[str] = Counter()  # for each host, the files in a row that it has failed to give
 
 
 def address(variable: str) -> str:
@@ -49,11 +53,7 @@ def address(variable: str) -> str:
 
 
 def get(url: str, **arguments: Any) -> requests.Response:
-    """`requests.get`, repeated while the server is busy, after the time that its Retry-After asks for.
-
-    Args:
-        arguments: Passed on to `requests`.
-    """
+    """`requests.get`, repeated while the server is busy, after the time that its Retry-After asks for."""
     for pause in PAUSES:
         response = requests.get(url, timeout=TIMEOUT, **arguments)
         if response.status_code not in BUSY:
@@ -76,19 +76,21 @@ def folder(*parts: str) -> Path:
     return cache_folder().joinpath("downloads", *parts)
 
 
-def reason(url: str, error: Exception) -> str:
-    """Why a request failed, in a few words.
+def _broke_off(error: Exception) -> bool:
+    """Whether the server was reached, and the connection then closed or stalled."""
+    dropped = urllib3.exceptions.ProtocolError | urllib3.exceptions.ReadTimeoutError
+    return any(isinstance(cause, dropped) for cause in error.args)
 
-    Returns:
-        A phrase for :func:`failure`.
-    """
+
+def reason(url: str, error: Exception) -> str:
+    """Why a request failed, in a few words."""
     host = urlsplit(url).netloc
     if isinstance(error, requests.HTTPError) and error.response is not None:
         later = error.response.headers.get("Retry-After")
         return f"{host} answered {error.response.status_code} {error.response.reason}" + (
             f" with Retry-After: {later}" if later else ""
         )
-    if isinstance(error, requests.exceptions.ChunkedEncodingError):
+    if _broke_off(error):
         return f"the connection to {host} broke off"
     if isinstance(error, requests.ConnectionError | requests.Timeout):
         return f"{host} cannot be reached; are you offline?"
@@ -96,11 +98,7 @@ def reason(url: str, error: Exception) -> str:
 
 
 def failure(what: str, reasons: list[str]) -> InputError:
-    """The error for something that no address could give.
-
-    Args:
-        reasons: From :func:`reason`, one for each address.
-    """
+    """The error for something that no address could give, with a :func:`reason` for each."""
     return InputError(
         f"Cannot download {what} ({some(reasons)}). Run again when the service can be reached: what has arrived is "
         f"kept in {folder()}. Or set `factual` and `gmst` to files on this computer."
@@ -116,6 +114,7 @@ class Download:
     checksum: str = ""  #: an algorithm and a digest, as in "sha256:9f86…"
     keep: bytes = b""  #: if given, the file is unzipped and only the lines that hold this are stored
     optional: bool = False  #: if every address answers 404, an earlier copy or an empty file stands for it
+    size: int = 0  #: in bytes, if a catalogue gives it
 
     def _beside(self, suffix: str) -> Path:
         return self.path.with_name(f".{self.path.name}.{suffix}")
@@ -188,6 +187,14 @@ class Download:
         """Whether the cache has the file, and not just the mark of an absent one."""
         return self.path.exists() and self.path.stat().st_size > 0
 
+    def is_from_mirror(self) -> bool:
+        """Whether a later address gave the file, with no checksum to show that it is what the first would give."""
+        return self._beside("mirror").exists()
+
+    def remaining(self) -> int:
+        """The bytes still to come, or 0 if that is not known."""
+        return max(self.size - (part.stat().st_size if (part := self._beside("part")).exists() else 0), 0)
+
     def date(self) -> datetime.date:
         """The day on which the cached file was last known to be current."""
         return datetime.date.fromtimestamp(self.path.stat().st_mtime)
@@ -201,20 +208,25 @@ class Download:
         with FileLock(self._beside("lock")):
             if self.path.exists() and not again:  # another process was fetching it
                 return self.path
-            for url in sorted(self.urls, key=lambda url: urlsplit(url).netloc in _failed_hosts):
+            patience = 1 if self.checksum else ATTEMPTS  # without a checksum, a mirror may be out of date
+            for url in sorted(self.urls, key=lambda url: _failures[urlsplit(url).netloc] >= patience):
                 for _ in range(ATTEMPTS):
                     try:
                         self._take(url)
+                        _failures[urlsplit(url).netloc] = 0
+                        self._beside("mirror").unlink(missing_ok=True)
+                        if url != self.urls[0] and not self.checksum:
+                            self._beside("mirror").touch()
                         return self.path
                     except requests.RequestException as error:
                         reasons.append(reason(url, error))
-                        if not isinstance(error, requests.exceptions.ChunkedEncodingError):
+                        if not _broke_off(error):
                             break
                     except OSError as error:
                         raise InputError(
                             f"Cannot write {self.path}: {error}. Free some space, or set HEATLIB_CACHE."
                         ) from None
-                _failed_hosts.add(urlsplit(url).netloc)
+                _failures[urlsplit(url).netloc] += " answered 404 " not in reasons[-1]
             if self.optional and all(" answered 404 " in text for text in reasons):
                 self.path.open("ab").close()
                 return self.path
@@ -230,11 +242,7 @@ class Plan:
     notes: Notes = field(default_factory=Notes)
 
     def missing(self) -> list[Download]:
-        """The files not in the cache yet.
-
-        Returns:
-            Those that :meth:`fetch` would download.
-        """
+        """The files not in the cache yet."""
         return [file for files in self.files.values() for file in files if not file.path.exists()]
 
     def renew(self, files: list[Download], online: bool) -> None:
@@ -255,12 +263,21 @@ class Plan:
                 tqdm.write(self.notes[-1], sys.stderr)
 
     def fetch(self) -> dict[str, object]:
-        """Download what is missing, and return the settings that point at the files.
-
-        Returns:
-            Values by study key.
-        """
+        """Download what is missing, and return the settings that point at the files."""
+        if needed := sum(file.remaining() for file in self.missing()):
+            folder().mkdir(parents=True, exist_ok=True)
+            if needed > (free := shutil.disk_usage(folder()).free):
+                raise InputError(
+                    f"The download needs {show_size(needed)}, and {folder()} has {show_size(free)} free. Make room, "
+                    "set HEATLIB_CACHE to a larger disk, or ask for fewer `years` or members."
+                )
+            tqdm.write(f"Downloading {show_size(needed)} in {len(self.missing())} files to {folder()}", sys.stderr)
         for file in tqdm(self.missing(), "Downloading", unit="file", delay=2, leave=False):
             file.fetch()
+        if spare := [file.path.name for files in self.files.values() for file in files if file.is_from_mirror()]:
+            self.notes.append(
+                f"{WARNING}The first address failed for {some(spare)}, so a mirror served, which may lack the latest "
+                "data. Run again to ask the first address."
+            )
         held = {key: [str(file.path) for file in files if file.is_held()] for key, files in self.files.items()}
         return self.settings | held

@@ -57,14 +57,7 @@ def _recent(archives: list[Download], last: int) -> list[Download]:
 
 
 def plan(options: InputOptions, online: bool) -> Plan | None:
-    """The files that the study needs.
-
-    Args:
-        online: Whether to fetch the lists, and renew the files that still change.
-
-    Returns:
-        The plan; None if not `online` and the cache cannot tell.
-    """
+    """The files that the study needs; None if not `online` and the cache cannot tell."""
     years = options.years or BUILT_IN["germany"]["years"]
     found, last = Plan({}), observed.last_season(options, years)
     observed.add_gmst(found, options, last, online)

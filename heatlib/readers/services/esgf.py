@@ -13,8 +13,8 @@ FILE_NAME = re.compile(
     r"(?P<variable_id>[^\W_]+)_(?P<table_id>[^\W_]+)_(?P<source_id>[A-Za-z0-9-]+)_(?P<experiment_id>[A-Za-z0-9-]+)_"
     r"(?P<variant_label>[A-Za-z0-9-]+)_(?P<grid>g\w+?)(?:_(?P<start>\d{4})\d*-(?P<end>\d{4})\d*)?\.nc"
 )
-FORMAT_VERSION = 2  # of a kept answer; the first was a bare list
-Found = dict[str, Any]  #: one copy of a file: name, version, url, checksum
+FORMAT_VERSION = 3  # of a kept answer; the first was a bare list, and the second had no sizes or retractions
+Found = dict[str, Any]  #: one copy of a file: name, dataset, version, url, checksum, size
 
 
 def _page(url: str, parameters: dict[str, Any] | None = None) -> Any:
@@ -23,39 +23,50 @@ def _page(url: str, parameters: dict[str, Any] | None = None) -> Any:
     return response.json()
 
 
-def _copy(url: str, dataset: str, checksum: str) -> Found:
-    version = max(re.findall(r"\.v(\d{8})", dataset), default="")
-    return {"name": url.rsplit("/", 1)[-1], "version": version, "url": url, "checksum": checksum}
+def _dataset(identifier: str) -> str:
+    """One version of a dataset, by the name that all indexes share. Solr adds a file and a data node to it."""
+    return re.sub(r"(\.v\d{8}).*", r"\1", identifier)
 
 
-def _stac(index: str, query: dict[str, str]) -> Iterator[Found]:
+def _copy(url: str, identifier: str, checksum: str, size: int) -> Found:
+    version = max(re.findall(r"\.v(\d{8})", identifier), default="")
+    file = {"name": url.rsplit("/", 1)[-1], "url": url, "checksum": checksum, "size": int(size)}
+    return file | {"dataset": _dataset(identifier), "version": version}
+
+
+def _stac(index: str, query: dict[str, str], retracted: set[str]) -> Iterator[Found]:
     """An item is one version of a dataset. Its assets are the files, and their alternates the mirrors."""
     wanted = " AND ".join(f"cmip6:{facet}='{value}'" for facet, value in query.items())  # CQL2 text
     page = _page(f"{index}/search", {"collections": "CMIP6", "limit": 100, "filter": wanted})
     while page["features"]:
         for item in page["features"]:
-            if item["properties"].get("retracted") or item["properties"].get("latest") is False:
+            if item["properties"].get("retracted"):
+                retracted.add(_dataset(item["id"]))
+            if item["properties"].get("latest") is False:
                 continue
             for asset in item["assets"].values():
                 digest = re.fullmatch(r"(?:1220)?([0-9a-fA-F]{64})", asset.get("file:checksum", ""))  # a multihash
+                checksum = f"sha256:{digest[1]}" if digest else ""
                 for place in [asset, *asset.get("alternate", {}).values()]:
-                    yield _copy(place["href"], item["id"], f"sha256:{digest[1]}" if digest else "")
+                    yield _copy(place["href"], item["id"], checksum, asset.get("file:size", 0))
         if not (following := [link["href"] for link in page.get("links", []) if link["rel"] == "next"]):
             return
         page = _page(following[0])
 
 
-def _solr(index: str, query: dict[str, str]) -> Iterator[Found]:
-    """A document is one file on one data node."""
-    wanted = query | {"project": "CMIP6", "type": "File", "latest": "true", "format": "application/solr+json"}
+def _solr(index: str, query: dict[str, str], retracted: set[str]) -> Iterator[Found]:
+    """A document is one file on one data node. Not only the latest are asked for, since a retracted one never is."""
+    wanted = query | {"project": "CMIP6", "type": "File", "format": "application/solr+json"}
     url, offset = index if index.endswith("bridge") else f"{index}/search", 0
     while docs := (page := _page(url, wanted | {"limit": 500, "offset": offset})["response"])["docs"]:
         for doc in docs:
+            if doc.get("retracted"):
+                retracted.add(_dataset(doc["id"]))
             known = doc.get("checksum") and doc.get("checksum_type")
             checksum = f"{doc['checksum_type'][0]}:{doc['checksum'][0]}" if known else ""
             for entry in doc.get("url", []):
-                if entry.endswith("|HTTPServer") and not doc.get("retracted"):
-                    yield _copy(entry.split("|")[0], doc["id"], checksum)
+                if entry.endswith("|HTTPServer") and doc.get("latest") is not False:
+                    yield _copy(entry.split("|")[0], doc["id"], checksum, doc.get("size", 0))
         if (offset := offset + len(docs)) >= page["numFound"]:
             return
 
@@ -67,7 +78,7 @@ def part(copy: Found, name: str) -> str:
 
 
 def search(query: dict[str, str], online: bool, failures: dict[str, str]) -> list[Found] | None:
-    """Every copy of every file that any index knows.
+    """Every copy of every file that any index knows, unless one of them has retracted it.
 
     Args:
         online: Whether to ask the indexes. The last answer is kept, and serves offline or if none of them answers.
@@ -77,11 +88,14 @@ def search(query: dict[str, str], online: bool, failures: dict[str, str]) -> lis
         The copies; None if no index answered and no answer is kept.
     """
     path = download.folder("cmip6", "searches", re.sub(r"[^\w-]", "_", "_".join(query.values())) + ".json")
-    answers = []
+    kept = json.loads(path.read_text()) if path.exists() else []
+    kept = {"files": kept} if isinstance(kept, list) else kept
+    answers, retracted = [], set(kept.get("retracted", []))
     for index in download.address("HEATLIB_ESGF_URL").split() if online else []:
         try:
             if index not in failures:
-                answers.append(list((_solr if re.search("esg-search|bridge", index) else _stac)(index, query)))
+                ask = _solr if re.search("esg-search|bridge", index) else _stac
+                answers.append(list(ask(index, query, retracted)))
         except (OSError, LookupError, TypeError, AttributeError) as error:  # no answer, or a strange one
             failures[index] = download.reason(index, error)
     found = [
@@ -90,9 +104,10 @@ def search(query: dict[str, str], online: bool, failures: dict[str, str]) -> lis
         for copy in answer
         if copy["url"].startswith("http") and all(part(copy, facet) == value for facet, value in query.items())
     ]
-    if found or (answers and not (failures and path.exists())):
-        store.write_bytes(path, json.dumps({"format_version": FORMAT_VERSION, "files": found}).encode())
-    if not path.exists():
-        return None
-    kept = json.loads(path.read_text())
-    return kept if isinstance(kept, list) else kept["files"]
+    if not found and (failures or not answers):
+        found = kept["files"]
+    found = [copy for copy in found if copy.get("dataset") not in retracted]
+    if answers:
+        record = {"format_version": FORMAT_VERSION, "files": found, "retracted": sorted(retracted)}
+        store.write_bytes(path, json.dumps(record).encode())
+    return found if path.exists() else None

@@ -1,6 +1,5 @@
 """What to download for a study of stations anywhere: GHCN-Daily's files of those that its inventory shows to fit."""
 
-import datetime
 import re
 
 import numpy as np
@@ -8,21 +7,21 @@ import pandas as pd
 
 from heatlib.base.errors import InputError
 from heatlib.readers.assembling import seasons
-from heatlib.readers.assembling.assembly import is_clustered
+from heatlib.readers.assembling.assembly import event_season, is_clustered
 from heatlib.readers.assembling.selection import Selection
 from heatlib.readers.notes import Notes
 from heatlib.readers.options import InputOptions
 from heatlib.readers.services import observed
 from heatlib.readers.services.download import Download, Plan, address, folder
 from heatlib.record.anomalies import MIN_BASELINE
-from heatlib.record.sites import MIN_SEASONS, MIN_SITES, unit_vectors
+from heatlib.record.sites import MIN_SEASONS, unit_vectors
 
 MOST_STATIONS = 120
 MOST_TO_CLUSTER = 600
 FIRST_YEAR = 1951  # without `years`
-#: For this long after a season its values still arrive, and are replaced by checked ones.
-SETTLING = datetime.timedelta(days=90)
-INVENTORY_LINE = r"(?m)^([\w-]{11}) +(-?[\d.]+) +(-?[\d.]+) TMAX (\d{4}) (\d{4})"
+INVENTORY_LINE = r"(?m)^([\w-]{11}) +(-?[\d.]+) +(-?[\d.]+) TM(?:AX|IN) (\d{4}) (\d{4})"
+#: The element by which stations are picked. Few long records have TAVG, so a mean is that of TMAX and TMIN.
+ELEMENTS = {"maximum": b"TMAX", "minimum": b"TMIN", "mean": b"TMIN"}
 
 
 def summary(options: InputOptions) -> list[str]:
@@ -31,9 +30,11 @@ def summary(options: InputOptions) -> list[str]:
     return [stations] * (not options.factual) + observed.gmst_summary(options)
 
 
-def _file(name: str, keep: bytes = b"", optional: bool = False) -> Download:
+def _file(name: str, options: InputOptions, keep: bytes = b"", optional: bool = False) -> Download:
+    """Only the lines that hold `keep` are stored, so each quantity has a folder of its own."""
+    home = "ghcn" if options.quantity == "maximum" else f"ghcn-{options.quantity}"
     urls = [f"{url}/{name}" for url in address("HEATLIB_GHCN_URL").split()]
-    return Download(folder("ghcn", name.removesuffix(".gz")), urls, keep=keep, optional=optional)
+    return Download(folder(home, name.removesuffix(".gz")), urls, keep=keep, optional=optional)
 
 
 def _baseline(options: InputOptions, years: list[int]) -> list[int]:
@@ -63,17 +64,17 @@ def _pick(inventory: str, options: InputOptions, years: list[int], notes: Notes)
 
     count, total = held(*years)
     fit = near[(count >= options.min_coverage * total) & (held(*_baseline(options, years))[0] >= MIN_BASELINE)]
-    if len(fit) < MIN_SITES or fit["first"].min() > years[0] or fit["last"].max() < years[1]:
+    if fit.empty or fit["first"].min() > years[0] or fit["last"].max() < years[1]:
         long = near[near["last"] - near["first"] + 1 >= MIN_SEASONS]
-        best = long.loc[(long["first"] - long["last"]).sort_values(kind="stable").index[:MIN_SITES]]
+        best = long.loc[(long["first"] - long["last"]).sort_values(kind="stable").index[:5]]
         periods = ", ".join(f"{first}-{last}" for first, last in zip(best["first"], best["last"], strict=True))
         raise InputError(
-            f"GHCN-Daily has {len(near)} station(s) with maxima in the region, and {len(fit)} could cover "
-            f"{years[0]}-{years[1]} and its baseline; a study needs {MIN_SITES}, and values in its first and last "
+            f"GHCN-Daily has {len(near)} station(s) with such temperatures in the region, and {len(fit)} could cover "
+            f"{years[0]}-{years[1]} and its baseline; a study needs values in its first and last "
             f"year. Records of {MIN_SEASONS} years or more, longest first: {periods or 'none'}. Narrow `years`, lower "
             "`min_coverage`, or widen `region`: [west, east, south, north]."
         )
-    event_year = int((getattr(options, "event", None) or "0")[:4])
+    event_year = event_season(options) or 0
     if fit["last"].max() < event_year:
         raise InputError(
             f"`event` is in {event_year}, but the region's long records in GHCN-Daily end in {fit['last'].max()}. "
@@ -85,18 +86,19 @@ def _pick(inventory: str, options: InputOptions, years: list[int], notes: Notes)
         notes.append(f"Of {len(fit)} stations that fit, {most} were picked, spread evenly and long records first.")
         whole = (fit["first"] <= years[0]) & (fit["last"] >= max(years[1], event_year))
         fit = _spread(fit, np.where(whole, 1, 0.25), most)
-    return [_file(f"by_station/{station}.csv.gz", b",TMAX,", optional=True) for station in fit["id"]]
+    keep = b",TM" if options.quantity == "mean" else b",%b," % ELEMENTS[options.quantity]
+    return [_file(f"by_station/{station}.csv.gz", options, keep, optional=True) for station in fit["id"]]
 
 
 def _days(file: Download) -> np.ndarray:
-    """The days on which a station has a maximum without a quality flag."""
-    return np.array(re.findall(rb",(\d{8}),TMAX,(?!-9999)[^,]+,[^,]*, ?,", file.path.read_bytes()), "S8").astype(int)
+    """The days on which a station has a value without a quality flag."""
+    found = re.findall(rb",(\d{8}),TM(?:AX|IN),(?!-9999)[^,]+,[^,]*, ?,", file.path.read_bytes())
+    return np.array(found, "S8").astype(int)
 
 
 def _is_settled(files: list[Download], lists: list[Download], end: int) -> bool:
     """Whether all was fetched well after the day `end`, and the values reach it."""
-    since = datetime.date.fromisoformat(seasons.iso(end)) + SETTLING
-    fresh = all(file.is_held() and file.date() >= since for file in [*lists, *files])
+    fresh = all(observed.is_settled(file, end) for file in [*lists, *files])
     return fresh and any(_days(file).max(initial=0) >= end for file in files)
 
 
@@ -115,21 +117,13 @@ def _with_baseline(files: list[Download], options: InputOptions, years: list[int
 
 
 def plan(options: InputOptions, online: bool) -> Plan | None:
-    """The files that the study needs.
-
-    Args:
-        online: Whether to fetch the lists, and renew the files that still change.
-
-    Returns:
-        The plan; None if not `online` and the cache cannot tell.
-    """
-    years = options.years or [FIRST_YEAR, (datetime.date.today() - SETTLING).year - 1]
+    """The files that the study needs; None if not `online` and the cache cannot tell."""
+    years = options.years or [FIRST_YEAR, observed.latest_year()]
     found, last = Plan({}), observed.last_season(options, years)
     if not options.factual:
-        if (options.region == "all" or is_clustered(options)) and not options.domain:
-            key = "domain" if is_clustered(options) else "region"
-            raise InputError(f"`source: ghcn` needs an area. Set `{key}` to a box [west, east, south, north].")
-        inventory, stations = lists = [_file("ghcnd-inventory.txt", b" TMAX "), _file("ghcnd-stations.txt")]
+        observed.require_area(options)
+        inventory = _file("ghcnd-inventory.txt", options, b" %b " % ELEMENTS[options.quantity])
+        lists = [inventory, stations := _file("ghcnd-stations.txt", options)]
         end = int(seasons.season_days(np.array([last]), options.season, "standard")[0, -1])
         try:
             settled = _is_settled(_pick(inventory.path.read_text(), options, years, Notes()), lists, end)

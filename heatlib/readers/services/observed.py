@@ -1,13 +1,36 @@
 """What the services of observations share: how far a study reaches, and its GMST from HadCRUT5."""
 
+import datetime
 import re
 from pathlib import PurePosixPath
 from urllib.parse import urlsplit
 
 from heatlib.base.errors import InputError
-from heatlib.readers.assembling.assembly import event_season
+from heatlib.readers.assembling import seasons
+from heatlib.readers.assembling.assembly import event_season, is_clustered
 from heatlib.readers.options import InputOptions
 from heatlib.readers.services.download import Download, Plan, address, folder
+
+#: For this long after a season its values still arrive, and are replaced by checked ones.
+SETTLING = datetime.timedelta(days=90)
+
+
+def latest_year() -> int:
+    """The last year whose values have settled."""
+    return (datetime.date.today() - SETTLING).year - 1
+
+
+def is_settled(file: Download, end: int) -> bool:
+    """Whether a file came from the service itself, well after the day `end`, given as YYYYMMDD."""
+    since = datetime.date.fromisoformat(seasons.iso(end)) + SETTLING
+    return file.is_held() and file.date() >= since and not file.is_from_mirror()
+
+
+def require_area(options: InputOptions) -> None:
+    """Refuse a study that would fetch the whole world."""
+    if (options.region == "all" or is_clustered(options)) and not options.domain:
+        key = "domain" if is_clustered(options) else "region"
+        raise InputError(f"`source: {options.source}` needs an area. Set `{key}` to a box [west, east, south, north].")
 
 
 def last_season(options: InputOptions, years: list[int]) -> int:

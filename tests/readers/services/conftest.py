@@ -5,6 +5,7 @@ import json
 import re
 import socket
 import threading
+from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qsl, urlencode, urlsplit
@@ -18,6 +19,7 @@ PAGE = 2  # results, whatever the client asks for
 
 def solr(server, query):
     docs = [doc for doc in server.docs if all(doc[key] == [query[key]] for key in query.keys() & doc.keys())]
+    docs = [doc for doc in docs if query.get("latest") != "true" or doc.get("latest", True)]
     return {"response": {"numFound": len(docs), "docs": docs[int(query["offset"]) :][:PAGE]}}
 
 
@@ -36,8 +38,11 @@ class Handler(BaseHTTPRequestHandler):
         server, url = self.server, urlsplit(self.path)
         server.requests.append((url.path, self.headers["Range"]))
         if server.refusals:
-            return self.answer(*server.refusals.pop(0))
+            refusal = server.refusals.pop(0)
+            return refusal and self.answer(*refusal)  # None closes the connection without an answer
         body = server.files.get(url.path)
+        if callable(body):
+            body = body(dict(parse_qsl(url.query)))
         if search := {"/esg-search/search": solr, "/esgf-1-5-bridge": solr, "/stac/search": stac}.get(url.path):
             body = json.dumps(search(server, dict(parse_qsl(url.query)))).encode()
         if body is None:
@@ -68,9 +73,9 @@ def server(monkeypatch, gmst_table):
     server.files, server.cut_after = {"/annual.csv": Path(gmst_table).read_bytes()}, None
     server.docs, server.items, server.refusals, server.requests, server.sent = [], [], [], [], []
     server.url = f"http://127.0.0.1:{server.server_port}"
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "_failed_hosts", set())
-    paths = {"DWD": "/historical", "GHCN": "/daily", "GMST": "/annual.csv", "ESGF": "/stac"}
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    monkeypatch.setattr(download, "_failures", Counter())
+    paths = {"DWD": "/historical", "GHCN": "/daily", "CPC": "/cpc", "GMST": "/annual.csv", "ESGF": "/stac"}
     for name in download.ADDRESSES:
         monkeypatch.setenv(name, server.url + paths[name.split("_")[1]])
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

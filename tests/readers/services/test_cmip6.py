@@ -3,6 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -33,6 +34,7 @@ def publish(server, name, body=b"bytes", version="20190603", node=None, **proper
             "url": urls,
             "checksum": [digest],
             "checksum_type": ["SHA256"],
+            "size": len(body),
         }
         | properties
     )
@@ -41,6 +43,7 @@ def publish(server, name, body=b"bytes", version="20190603", node=None, **proper
         server.items.append({"id": dataset, "collection": "CMIP6", "properties": properties, "assets": {}})
     assets = next(item for item in server.items if item["id"] == dataset)["assets"]
     asset = {"href": url, "type": "application/netcdf", "file:checksum": f"1220{digest}", "alternate": {}}
+    asset["file:size"] = len(body)
     assets.setdefault(name, asset)["alternate"][url] = {"href": url}
 
 
@@ -126,6 +129,40 @@ def test_an_earlier_answer_serves_when_no_index_does(server, closed, monkeypatch
         path.write_text(json.dumps(json.loads(path.read_text())["files"]))
     monkeypatch.setenv("HEATLIB_ESGF_URL", closed)
     assert len(fetched()[0]["factual"]) == 2
+
+
+@pytest.mark.parametrize("retracting", ["stac", "esg-search"])
+def test_a_version_that_one_index_has_retracted_is_not_taken_from_another(retracting, server, closed, monkeypatch):
+    monkeypatch.setenv("HEATLIB_ESGF_URL", f"{server.url}/stac {server.url}/esg-search")
+    publish_member(server)
+    publish_member(server, version="20220101")
+    for entry in server.items if retracting == "stac" else server.docs:
+        if "v20220101" in entry["id"]:
+            entry.get("properties", entry).update(retracted=True, latest=False)
+    for _ in range(2):  # the second time, the index that knows of the retraction is down
+        plan = cmip6.plan(InputOptions(**SETTINGS), True)
+        assert {file.path.parent.name for files in plan.files.values() for file in files} == {"v20190603"}
+        monkeypatch.setenv(
+            "HEATLIB_ESGF_URL", f"{closed} {server.url}/{'esg-search' if retracting == 'stac' else 'stac'}"
+        )
+
+
+@pytest.mark.parametrize("index", ["stac", "esg-search"])
+def test_the_size_is_given_and_held_against_the_disk_before_fetching(index, server, monkeypatch, capsys):
+    monkeypatch.setenv("HEATLIB_ESGF_URL", f"{server.url}/{index}")
+    publish_member(server, body=b"x" * 500_000)
+    monkeypatch.setattr(download.shutil, "disk_usage", lambda path: SimpleNamespace(free=2_000_000))
+    with pytest.raises(InputError, match="needs 3(.0)? MB.*has 2(.0)? MB free"):
+        fetched()
+    assert not any(path.endswith(".nc") for path in server.sent)
+    monkeypatch.setattr(download.shutil, "disk_usage", lambda path: SimpleNamespace(free=4_000_000))
+    assert len(fetched()[0]["factual"]) == 2 and "MB in 6 files" in capsys.readouterr().err
+
+
+def test_nights_are_searched_for_by_their_own_variable():
+    assert "factual: MRI-ESM2-0 r1i1p1f1 day tasmin historical" in cmip6.summary(
+        InputOptions(**SETTINGS, quantity="minimum")
+    )
 
 
 def test_the_catalogues_checksum_is_applied(server):

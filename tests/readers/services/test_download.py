@@ -53,7 +53,9 @@ def test_a_login_page_is_not_cached_as_data(server, tmp_path):
     assert not (tmp_path / "a.csv").exists()
 
 
-@pytest.mark.parametrize("study", [*BUILT_IN.values(), {"source": "ghcn", "region": [0, 9, 40, 50]}])
+@pytest.mark.parametrize(
+    "study", [*BUILT_IN.values(), *({"source": s, "region": [0, 9, 40, 50]} for s in ("ghcn", "cpc"))]
+)
 def test_offline(study, closed, monkeypatch):
     for name in download.ADDRESSES:
         monkeypatch.setenv(name, closed)
@@ -85,12 +87,31 @@ def test_a_server_that_stays_busy_is_given_up(headers, pauses, message, server, 
     assert waits == pauses and len(server.requests) == len(pauses) + 1
 
 
-def test_a_dead_mirror_is_not_waited_for_at_each_file(server, closed, tmp_path, monkeypatch):
+@pytest.mark.parametrize("checksum, times", [(f"sha256:{hashlib.sha256(BYTES).hexdigest()}", 1), ("", 3)])
+def test_a_dead_mirror_is_not_waited_for_at_each_file(checksum, times, server, closed, tmp_path, monkeypatch):
     server.files["/a"], asked, get = BYTES, [], download.get
     monkeypatch.setattr(download, "get", lambda url, **more: asked.append(url) or get(url, **more))
-    for name in "abc":
-        Download(tmp_path / name, [closed, server.url + "/a"]).fetch()
-    assert asked.count(closed) == 1
+    for name in "abcdef":
+        Download(tmp_path / name, [closed, server.url + "/a"], checksum).fetch()
+    assert asked.count(closed) == times
+
+
+@pytest.mark.parametrize("fault", [(500, {}), (408, {}), None])
+def test_a_passing_fault_does_not_end_a_first_run(fault, server, waits, tmp_path):
+    server.files["/a"], server.refusals = BYTES, [fault]
+    assert Download(tmp_path / "a", [server.url + "/a"]).fetch().read_bytes() == BYTES
+
+
+def test_a_mirror_serves_only_the_file_that_failed_and_is_named(server, tmp_path):
+    server.files = {f"/{age}/{name}": age.encode() for age in ("new", "old") for name in "abc"}
+    server.refusals.append((403, {}))
+    mirror = server.url.replace("127.0.0.1", "localhost")
+    files = [Download(tmp_path / name, [f"{server.url}/new/{name}", f"{mirror}/old/{name}"]) for name in "abc"]
+    (plan := Plan({"factual": files})).fetch()
+    assert [file.path.read_bytes() for file in files] == [b"old", b"new", b"new"]
+    assert "failed for a, so a mirror served" in plan.notes[0]
+    assert [observed.is_settled(file, 20000831) for file in files] == [False, True, True]
+    assert files[0].fetch(again=True).read_bytes() == b"new" and observed.is_settled(files[0], 20000831)
 
 
 def test_a_damaged_archive_leaves_the_cached_copy(server, tmp_path):

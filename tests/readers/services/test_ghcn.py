@@ -18,11 +18,11 @@ from heatlib.studies.study import Study
 SETTINGS = {"source": "ghcn", "region": [-100, -90, 30, 40], "years": [1990, 2019], "season": [7]}
 
 
-def enter(server, station, lon, lat, first, last, element="TMAX"):
+def enter(server, station, lon, lat, first, last, element="TMAX TMIN"):
     """Put a station in the two lists, in place of any earlier entry."""
     place = f"{station} {lat:8.4f} {lon:9.4f}"
     lines = {
-        "inventory": f"{place} PRCP 1900 2020\n{place} {element} {first} {last}\n",
+        "inventory": f"{place} PRCP 1900 2020\n" + "".join(f"{place} {e} {first} {last}\n" for e in element.split()),
         "stations": f"{place} {123.4:6.1f} OK {'TOWN ' + station[-2:]:30} GSN HCN 72353\n",
     }
     for name, line in lines.items():
@@ -130,3 +130,10 @@ def test_what_the_inventory_rules_out_is_refused_before_fetching(settings, messa
     with pytest.raises(InputError, match=message):
         load(Study(**SETTINGS | settings))
     assert not stations_asked(server)
+
+
+def test_each_quantity_has_its_own_values_in_one_cache(server):
+    maxima = publish(server, 0).to_numpy()
+    for quantity, expected in {"maximum": maxima, "minimum": 10, "mean": (maxima + 10) / 2}.items():
+        found = load(Study(**SETTINGS, quantity=quantity, screening=False))
+        np.testing.assert_allclose(found["tasmax"].values.ravel(), expected)
