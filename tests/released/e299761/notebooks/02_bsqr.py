@@ -1,0 +1,517 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 2. The bulk: spatial quantile regression
+#
+# How does the distribution of a summer day's temperature change as the world warms? It may shift, and it may also
+# widen, so the mean is not enough.
+#
+# > **In this chapter**
+# >
+# > **Aims.** Fit every quantile as a line in warming, share information between sites, give the result an honest
+# > interval, and use it to take the trend and the season out of the data.
+# >
+# > **Prerequisites.** [Chapter 1](01_data.ipynb), and linear regression with its standard errors.
+# >
+# > **Time.** 90 minutes, with the exercises.
+
+# %% tags=["parameters"] jupyter={"source_hidden": true}
+# A setting left at ... is as in the study. Change one here, or pass it with papermill -p.
+study = "synthetic"  # a study file, or one of: synthetic, germany, mri-esm2
+out = None  # the folder for results; None is _build/STUDY
+workers = None  # local processes; None is all cores
+scheduler = None  # the address of a Dask scheduler
+source = ...
+factual = ...
+counterfactual = ...
+gmst = ...
+gmst_column = ...
+gmst_counterfactual = ...
+gmst_counterfactual_column = ...
+gmst_baseline = ...
+gmst_smoothing = ...
+years = ...
+skip_years = ...
+season = ...
+region = ...
+domain = ...
+weights = ...
+model = ...
+member = ...
+scenario = ...
+variable = ...
+units = ...
+missing_values = ...
+min_coverage = ...
+exclude_sites = ...
+screening = ...
+land_only = ...
+land_fraction = ...
+coarsen = ...
+utc_offset = ...
+stations = ...
+columns = ...
+encoding = ...
+decimal = ...
+date_order = ...
+sheet = ...
+title = ...
+method = ...
+baseline = ...
+baseline_world = ...
+leave_out = ...
+baseline_step = ...
+threshold_quantile = ...
+threshold = ...
+min_days = ...
+area_fraction = ...
+cluster_quantile = ...
+clusters = ...
+max_warming = ...
+uncertainty = ...
+seasonal_cycle = ...
+nu = ...
+nugget = ...
+prior_delta = ...
+prior_theta = ...
+prior_eta = ...
+prior_kappa = ...
+prior_lam = ...
+prior_rho_s = ...
+prior_rho_t = ...
+prior_nu = ...
+prior_nugget = ...
+prior_slow = ...
+prior_kappa_slow = ...
+prior_feedback = ...
+prior_local = ...
+prior_local_growth = ...
+prior_scale = ...
+summary_sites = ...
+network = ...
+tail_start = ...
+tail_quantile = ...
+extremal_index = ...
+warming_levels = ...
+warming_today = ...
+event = ...
+event_duration = ...
+event_intensity = ...
+event_mean_intensity = ...
+event_extent = ...
+event_severity = ...
+event_return_period = ...
+event_in_fit = ...
+models = ...
+max_summers = ...
+effort = ...
+seed = ...
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Set-up: the study, the imports, and the data of chapter 1.
+from heatlib.workflow.notebook import Run, say, text
+
+run = Run.start("bsqr", globals())
+study, job = run.study, run.job
+
+import numpy as np
+from scipy import optimize, signal
+
+from heatlib import bsqr
+from heatlib.bsqr import quantreg, steps
+from heatlib.plots import bulk as plot
+from heatlib.plots import maps, report, toys
+from heatlib.record import sites
+from heatlib.record.steps import in_fit
+from heatlib.workflow import synthetic
+from heatlib.workflow.exercises import check_answer
+
+data = run.load("data")
+record = in_fit(data).sel(world="factual", drop=True)
+
+
+def regional(field):
+    return field.weighted(data["weight"]).mean("site")
+
+
+# %% [markdown]
+# ## One quantile regression by hand
+#
+# Least squares draws a line through the middle of a cloud of points, because it charges the same for a miss on either
+# side. Now charge 0.9 for each kelvin that a point lies above the line, and only 0.1 below. The line is pulled up,
+# until just one point in ten is left above it.
+
+# %% tags=["book-only"]
+rng = np.random.default_rng(1)
+x = rng.uniform(0, 1.5, 500)  # made-up warming
+y = 1.5 * x + (2 + x) * rng.normal(size=500)  # days get hotter, and more variable
+tau = 0.9
+
+
+def pinball(residual):
+    return np.where(residual > 0, tau * residual, (tau - 1) * residual)
+
+
+def cost(line):
+    return pinball(y - line[0] - line[1] * x).sum()
+
+
+best = optimize.minimize(cost, [1, 1], method="Nelder-Mead").x
+toys.quantile_line(x, y, best, tau, pinball)
+
+# %% [markdown]
+# **Figure 2.1.** A toy. The lopsided *pinball loss*, and the line that minimises it.
+#
+# > **Try it**
+# >
+# > Set `tau` to 0.5, then to 0.1. Why do the slopes differ? Make them equal by changing one thing in `y`.
+#
+# Why does that work? Write $\tau$ for the 0.9, and raise the line a little. Each point above it saves $\tau$, and each
+# point below costs $1 - \tau$. The two balance when a share $\tau$ lies below, which is the definition of the $\tau$
+# quantile.
+#
+# ## The first stage: every site by itself
+#
+# We do this at every site $s$, for the levels $\tau = 0.05, 0.10, \dots, 0.95$, with the warming $c$ as the predictor:
+#
+# $$
+# q(\tau \mid c, s) = \beta_0(\tau, s) + c\,\beta_1(\tau, s). \tag{2.1}
+# $$
+
+# %%
+first = steps.first_stage(data, job)
+
+# %% tags=["book-only"]
+site = sites.nearest(data, *sites.centre(data))
+days, lines = record["adjusted"].isel(site=site), first["beta"].sel(world="factual")
+plot.quantile_lines(days, record["gmst"], lines.isel(site=site))
+
+# %% [markdown]
+# **Figure 2.2.** The study's central site. Each column of dots is one season, placed at that year's warming.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+say(
+    f"This is {text(data['name'].values[site])}. Parallel lines would mean that the distribution only shifts. Lines "
+    "that fan out mean that hot days warm faster than cool ones."
+)
+
+# %% [markdown]
+# As in ordinary regression, the estimates come with a covariance matrix, $\hat\Sigma(s)$. Let $C$ have a row $(1, c)$
+# for each day, and let $f_k$ be the density of the data at the level $\tau_k$. For independent days,
+#
+# $$
+# \operatorname{Cov}\big(\hat\beta(\tau_k), \hat\beta(\tau_l)\big)
+# = \frac{\min(\tau_k, \tau_l) - \tau_k \tau_l}{f_k\, f_l}\,(C^\top C)^{-1}. \tag{2.2}
+# $$
+#
+# This is the familiar $\sigma^2 (C^\top C)^{-1}$ with another first factor. Where data are sparse, $f$ is small and the
+# quantile is uncertain.
+#
+# ## The second stage: all sites and levels together
+#
+# These estimates are noisy, and their lines can cross, which no distribution allows. We know more than we have used:
+# quantiles rise smoothly with $\tau$, and neighbouring sites are alike.
+#
+# *Bayesian* statistics has a place for such knowledge. A *prior* is a distribution that says which values of the
+# unknowns are plausible beforehand. The *likelihood* says how probable the data are for given values. Their product,
+# rescaled, is the *posterior*: what is plausible afterwards. If the prior says 0 ± 1 and the data say 2 ± 1, the
+# posterior says 1 ± 0.7. It is a weighted mean, in which the more precise source counts more.
+#
+# Here the first stage's estimates are the data, with the covariance (2.2). The unknown intercept ($j = 0$) and slope
+# ($j = 1$) are smooth curves in $\tau$, made of $M = 15$ bumps called Bernstein polynomials:
+#
+# $$
+# \begin{gathered}
+# \beta_j(\tau, s) = \sum_{m=0}^{M-1} B_m(\tau)\, \alpha_{jm}(s), \qquad \alpha_{jm} = \sum_{l \le m} \delta_{jl}, \\
+# B_m(\tau) = \binom{M - 1}{m} \tau^m (1 - \tau)^{M - 1 - m}.
+# \end{gathered} \tag{2.3}
+# $$
+
+# %% tags=["book-only"]
+plot.basis()
+
+# %% [markdown]
+# **Figure 2.3.** Left: the bumps $B_m$. Right: what multiplies each *increment* $\delta_{jl}$; a constant, and then
+# steps that only rise.
+#
+# So the quantiles stay in order if every step has a positive weight, $\delta_{0l} + c\,\delta_{1l} > 0$. That need only
+# be checked at the lowest and the highest warming.
+#
+# The prior ties the sites together. The values of an increment at all sites are jointly normal, with a correlation of
+# $\exp(-\text{distance} / \text{range})$. Its mean, variance and range are estimated too, so the data decide how alike
+# the neighbours are.
+#
+# The posterior has no simple formula, so we describe it by random *draws* from it. The middle 95% of the draws is an
+# interval. A *Gibbs sampler* makes them by turns, drawing each group of unknowns while it holds the others fixed. One
+# such sequence is a *chain*, and we run several. Each draw is then moved to the nearest curves that do not cross.
+
+# %%
+posterior = steps.sample(first, data, job)
+
+# %% [markdown]
+# ## An honest interval
+#
+# Equation (2.2) takes days as independent, but one hot spell covers many days. To see the harm, make up 500 studies of
+# 50 summers with a true slope of 1.5. Fit each by least squares, and work out the standard error twice: from all 4,600
+# days, and from the 50 summer means.
+
+# %% tags=["book-only"]
+memory = 0.8  # the share of yesterday's weather that today keeps
+c = np.linspace(-0.6, 0.6, 50)  # warming, about its mean
+noise = np.random.default_rng(1).normal(size=(500, 50, 92))  # study, summer, day
+made_up = 1.5 * c[:, None] + signal.lfilter([2], [1, -memory], noise)
+
+slope = made_up.mean(axis=2) @ c / (c @ c)
+residual = made_up - slope[:, None, None] * c[:, None]
+errors = {
+    "Days as evidence": residual.std(axis=(1, 2)) / np.sqrt(92 * c @ c),
+    "Years as evidence": residual.mean(axis=2).std(axis=1, ddof=2) / np.sqrt(c @ c),
+}
+toys.intervals(slope, errors, truth=1.5)
+
+# %% [markdown]
+# **Figure 2.4.** A toy. The 95% intervals of the first 40 studies. The estimates are the same on both sides.
+#
+# > **Try it**
+# >
+# > Set `memory` to 0, and then to 0.95. The share of intervals that hold the truth is called their *coverage*.
+#
+# Our posterior makes the same mistake, and also counts every site as new evidence. Only *years* are close to
+# independent. The usual cure is the *bootstrap*: resample whole years and fit again, hundreds of times.
+#
+# We get the same without refitting. If year $t$ counted $1 + e_t$ times, the estimate would move by about
+# $e_t\, \psi_t$, where the year's *influence* $\psi_t$ comes from the one fit that we have. We *calibrate* each draw by
+# adding $\sum_t e_t\, \psi_t$, with random normal $e_t$. All days and sites of a year share one $e_t$, so their
+# dependence is carried along.
+
+# %%
+alpha = steps.calibrate(posterior, first, data, job)
+
+# %% tags=["book-only"]
+mean_slope = regional(alpha.sel(world="factual", coef="gmst"))
+slopes, truth = bsqr.coefficients(mean_slope, quantreg.LEVELS), None
+if data.attrs["truth"]:
+    truth = regional(synthetic.quantile_slope(data, slopes["tau"].values))
+plot.slopes(slopes, regional(lines.sel(coef="gmst")), truth)
+
+# %% [markdown]
+# **Figure 2.5.** How much each quantile warms for 1 K of global warming, averaged over the region. The bands are 95%
+# intervals.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+spread = slopes.sel(tau=0.5).std("draw")
+rows = {"Level τ": ["0.05", "0.5", "0.95"]}
+for way, head in {"calibrated": "Calibrated", "paper": "Independent days"}.items():
+    chosen = slopes.sel(way=way)
+    rows[head] = [report.posterior(chosen.sel(tau=float(t))) for t in rows["Level τ"]]
+if truth is not None:
+    rows["Truth"] = truth.sel(tau=[0.05, 0.5, 0.95]).values
+say(
+    f"At the median the calibrated interval is {spread.sel(way='calibrated') / spread.sel(way='paper'):.0f} times as "
+    "wide. It is the one that covers the truth in [repeated trials](../book/measurements.md#coverage).\n\n"
+    + report.table(rows)
+)
+
+# %% [markdown]
+# ## More hot days
+#
+# Read the fitted quantiles backwards: which level $\tau$ does the threshold have? Then $1 - \tau$ is the chance of a
+# hot day, at any warming.
+
+# %% tags=["hide-input", "book-only"] jupyter={"source_hidden": true}
+# Maps the rise in that chance. A seasonal threshold is taken at its mean.
+hot_from = data["threshold"].mean(set(data["threshold"].dims) - {"site"})
+fits = posterior["estimate"]
+unwarmed = bsqr.exceedance(hot_from, fits.isel(world=-1, drop=True), 0.0)
+change = {
+    f"{k} K": bsqr.exceedance(hot_from, fits.isel(world=0, drop=True), k) - unwarmed
+    for k in (1, 2, 3)
+    if k <= max(study.max_warming, 1)
+}
+maps.fields(
+    data,
+    {label: 100 * rise for label, rise in change.items()},
+    "Maps of the rise in the chance of a hot day at each level of warming.",
+    shared="Rise in the chance of a hot day (percentage points)",
+)
+
+# %% [markdown]
+# **Figure 2.6.** The rise in the chance of a hot day. It is fastest where the slope is large compared with the spread
+# from day to day.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+later = (f"{float(regional(unwarmed + v)):.0%} at {k}" for k, v in change.items())
+say(
+    f"Over the region, the chance of a hot day is {float(regional(unwarmed)):.1%} without warming, and "
+    f"{', '.join(later)}. Maps for more than {float(record['gmst'].max()):.1f} K extend the lines beyond the record."
+)
+
+# %% [markdown]
+# ## Taking the trend out
+#
+# Do the same for every observed day, in the climate of its own year:
+#
+# $$
+# \hat U(s, d, t) = q^{-1}\big(X(s, d, t) \mid c(t), s\big). \tag{2.4}
+# $$
+#
+# $\hat U = 0.9$ says that the day was hotter than 90% of the days *of its site and its climate*. If the model is right,
+# a tenth of all $\hat U$ lie above 0.9, a fifth above 0.8, and so on: they are *uniform* between 0 and 1.
+
+# %%
+pooled = steps.detrend(posterior, data)
+
+# %% tags=["book-only"]
+plot.uniformity(pooled)
+
+# %% [markdown]
+# **Figure 2.7.** A good fit gives flat histograms. The right one magnifies the part that matters for heatwaves.
+#
+# Beyond $\tau = 0.05$ and $0.95$ the curves are continued with a normal tail. That only serves to rank the hottest
+# days. How hot they can get is the next chapter's question.
+#
+# ## Taking the season out
+#
+# So far all days of the season share one distribution. Anomalies have lost the cycle of the mean, but not that of the
+# *spread*. Where early summer is more changeable than high summer, it gets more than its share of the hot days, and
+# heatwaves crowd into a few weeks.
+
+# %%
+seasonal = steps.follow_season(pooled, data, job)
+
+# %% tags=["book-only"]
+before, after = pooled.sel(world="factual"), seasonal["uniform"].sel(world="factual")
+plot.by_date({"among all days": before, "after the seasonal step": after})
+
+# %% [markdown]
+# **Figure 2.8.** The share of days with $\hat U > 0.9$, week by week. Bars are two standard errors, counted in years.
+# Without a cycle, the points would scatter round the dashed line.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+shares = plot.weekly(before).mean("year")
+words = f"Here the share runs from {float(shares.min()):.0%} to {float(shares.max()):.0%} before that step. "
+if study.source == "synthetic":
+    words += "These data were made without a cycle, so that is chance. "
+if not study.seasonal_cycle:
+    words += "This study has `seasonal_cycle: false`, as the paper does, so the step changes nothing. "
+say(
+    words
+    + "The [case studies](../book/cases.md) show the same picture for real networks."
+)
+
+# %% [markdown]
+# The cure is one more regression. Write $\hat U$ as a *normal score* $z = \Phi^{-1}(\hat U)$, where $\Phi$ is the
+# standard normal distribution function: 0 is an average day, and 2 a hot one. On day $d$ of the season, let
+#
+# $$
+# P(Z \le z \mid d) = \Phi\big(h(z) + a(d) + b(d)\, z + g(d)\, z^2\big). \tag{2.5}
+# $$
+#
+# The smooth curves $a$, $b$ and $g$ move the centre, the spread and the skew through the season. The function $h$ is
+# nearly $z$ itself, and keeps all days together standard normal. Putting each day's own $z$ into (2.5) gives its level
+# among the days *of the same date*. From now on, that is $\hat U$. What remains in it is the pattern of the weather,
+# the subject of chapter 4.
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Saves this chapter's results for the later ones.
+result = steps.result(posterior, alpha, seasonal)
+run.keep(result)
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+say(
+    "**Did the chains run long enough?** "
+    "Two numbers tell. $\\hat R$ compares the spread of all chains with that within "
+    "each, and should be at most 1.01. The *effective sample size* (ESS) is the number of independent draws that they "
+    "are worth, and should be 400 or more. Here "
+    + report.convergence(result["convergence"])
+)
+
+# %% [markdown]
+# ## What to take away
+#
+# - Quantile regression lets the whole distribution respond to warming, not only its mean.
+# - Positive increments keep quantiles in order, and a spatial prior steadies each site's curve.
+# - The evidence is counted in years. More days and sites in the same weather add little.
+#
+# **Further reading** ([bibliography](../book/bibliography.md)). The two stages are those of Reich, Fuentes and Dunson
+# (2011). The calibration and the seasonal step are [departures](../book/departures.md) from the paper.
+#
+# ## Exercises
+
+# %% [markdown]
+# ### Exercise 2.1: A quantile without sorting
+#
+# Ignore warming. Find the constant that minimises the pinball loss for $\tau = 0.8$ over the days of the central site.
+
+# %% tags=["starter"]
+values = days.to_series().dropna().to_numpy()
+grid = np.arange(-5, 15, 0.02)  # constants to try
+answer = ...
+check_answer("2.1", answer)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** It is the sample's 0.8 quantile.
+
+# %% tags=["solution"]
+values = days.to_series().dropna().to_numpy()
+grid = np.arange(-5, 15, 0.02)
+loss = [np.sum((values - q) * (0.8 - (values < q))) for q in grid]
+answer = grid[np.argmin(loss)]
+print(f"Least at {answer:.2f} K. The quantile is {np.quantile(values, 0.8):.2f} K.")
+
+# %% [markdown]
+# ### Exercise 2.2: What is a summer worth?
+#
+# The mean of $n$ independent days has $1 / n$ of the variance of one. Use that to find how many independent days a
+# season at the central site is worth.
+
+# %% tags=["starter"]
+level = pooled.sel(world="factual").isel(site=site)  # (year, day), without the trend
+answer = ...
+check_answer("2.2", answer, within=0.05)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** Divide the variance of the days by that of the seasons' means. Standard errors that count all $D$ days
+# are too small by a factor of $\sqrt{D / n}$.
+
+# %% tags=["solution"]
+level = pooled.sel(world="factual").isel(site=site)
+answer = float(level.var() / level.mean("day").var())
+print(f"{answer:.1f} of its {level.sizes['day']} days.")
+
+# %% [markdown]
+# ### Exercise 2.3: Is the line straight?
+#
+# A flat histogram could hide a trend that is left in $\hat U$. Find the share of $\hat U > 0.9$ in the coolest, middle
+# and warmest third of the years. What would a response that bends look like?
+
+# %% tags=["starter"]
+share = (after > 0.9).where(after.notnull()).mean(["day", "site"])  # of each year
+in_order = share.values[np.argsort(record["gmst"].values)]
+answer = ...  # a list of three shares; np.array_split and np.nanmean help
+check_answer("2.3", answer)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** A bend would leave the middle third on one side of 10% and both ends on the other, by more than about
+# two standard errors.
+
+# %% tags=["solution"]
+share = (after > 0.9).where(after.notnull()).mean(["day", "site"])
+thirds = np.array_split(share.values[np.argsort(record["gmst"].values)], 3)
+answer = [np.nanmean(part) for part in thirds]
+for part in thirds:
+    print(f"{np.nanmean(part):.3f} ± {np.nanstd(part) / np.sqrt(len(part)):.3f}")

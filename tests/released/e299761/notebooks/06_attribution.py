@@ -1,0 +1,557 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 6. Attribution
+#
+# How much did warming change the odds of a heatwave this long, this hot and this wide?
+#
+# > **In this chapter**
+# >
+# > **Aims.** Join the three models into a generator of summers, test it against the record, count heatwaves with and
+# > without warming, and say how far the answer can be trusted.
+# >
+# > **Prerequisites.** Chapters [1](01_data.ipynb) to [5](05_nbe.ipynb).
+# >
+# > **Time.** Two hours, with the exercises.
+
+# %% tags=["parameters"] jupyter={"source_hidden": true}
+# A setting left at ... is as in the study. Change one here, or pass it with papermill -p.
+study = "synthetic"  # a study file, or one of: synthetic, germany, mri-esm2
+out = None  # the folder for results; None is _build/STUDY
+workers = None  # local processes; None is all cores
+scheduler = None  # the address of a Dask scheduler
+source = ...
+factual = ...
+counterfactual = ...
+gmst = ...
+gmst_column = ...
+gmst_counterfactual = ...
+gmst_counterfactual_column = ...
+gmst_baseline = ...
+gmst_smoothing = ...
+years = ...
+skip_years = ...
+season = ...
+region = ...
+domain = ...
+weights = ...
+model = ...
+member = ...
+scenario = ...
+variable = ...
+units = ...
+missing_values = ...
+min_coverage = ...
+exclude_sites = ...
+screening = ...
+land_only = ...
+land_fraction = ...
+coarsen = ...
+utc_offset = ...
+stations = ...
+columns = ...
+encoding = ...
+decimal = ...
+date_order = ...
+sheet = ...
+title = ...
+method = ...
+baseline = ...
+baseline_world = ...
+leave_out = ...
+baseline_step = ...
+threshold_quantile = ...
+threshold = ...
+min_days = ...
+area_fraction = ...
+cluster_quantile = ...
+clusters = ...
+max_warming = ...
+uncertainty = ...
+seasonal_cycle = ...
+nu = ...
+nugget = ...
+prior_delta = ...
+prior_theta = ...
+prior_eta = ...
+prior_kappa = ...
+prior_lam = ...
+prior_rho_s = ...
+prior_rho_t = ...
+prior_nu = ...
+prior_nugget = ...
+prior_slow = ...
+prior_kappa_slow = ...
+prior_feedback = ...
+prior_local = ...
+prior_local_growth = ...
+prior_scale = ...
+summary_sites = ...
+network = ...
+tail_start = ...
+tail_quantile = ...
+extremal_index = ...
+warming_levels = ...
+warming_today = ...
+event = ...
+event_duration = ...
+event_intensity = ...
+event_mean_intensity = ...
+event_extent = ...
+event_severity = ...
+event_return_period = ...
+event_in_fit = ...
+models = ...
+max_summers = ...
+effort = ...
+seed = ...
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Set-up: the study and the imports.
+from heatlib.workflow.notebook import Run, say
+
+run = Run.start("attribution", globals())
+study, job = run.study, run.job
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatlib import attribution
+from heatlib.attribution import check, crosscheck, margins, montecarlo, steps
+from heatlib.attribution.generator import Generator
+from heatlib.base import store
+from heatlib.plots import report
+from heatlib.plots import results as plot
+from heatlib.record import events, sites
+from heatlib.record.steps import in_fit
+from heatlib.workflow import synthetic
+from heatlib.workflow.exercises import check_answer
+
+# %% [markdown]
+# ## Twenty summers
+#
+# We have all the parts. Draw a summer of levels $U$ from the copula: that is its weather. Turn each level into a
+# temperature with the quantiles of a chosen climate. Then look for heatwaves, exactly as in chapter 1.
+
+# %%
+results = run.results()
+generator = Generator.of(results, job)
+data, question = generator.data, steps.ask(generator.data, job)
+
+# %% tags=["book-only"]
+rule = data["threshold"], data["weight"], study.min_days
+warmer = min(1.0, study.max_warming)
+areas = {}
+for name, level in {"No warming": "counterfactual", f"{warmer:g} K": warmer}.items():
+    summers = generator.simulate(level, summers=20, seed=1)
+    areas[name] = events.area_in_heatwave(summers, *rule)
+plot.summers(areas, study.area_fraction)
+
+# %% [markdown]
+# **Figure 6.1.** Twenty simulated summers, one a row. The weather is the same on both sides, and only the climate
+# differs. Orange days have a regional heatwave.
+#
+# Count the rows with orange on each side, and divide by 20. That estimates an event's chance in a summer: $p_0$ in the
+# counterfactual climate, without warming, and $p_1$ with it. Its *return period* is $1 / p$ years. The *probability
+# ratio* and the *fraction of attributable risk* are
+#
+# $$
+# \mathrm{PR} = \frac{p_1}{p_0}, \qquad \mathrm{FAR} = 1 - \frac{p_0}{p_1}. \tag{6.1}
+# $$
+#
+# > **Try it**
+# >
+# > Work out the ratio from the figure. Then change the `seed` a few times. Is 20 enough? Is 200?
+#
+# That is the whole method. The rest of the chapter makes it right for the hottest days, checks it, and counts enough
+# summers.
+#
+# ## Joining bulk and tail
+
+# %%
+climates = generator.climates(question.warming)
+
+# %% tags=["book-only"]
+site = sites.nearest(data, *sites.centre(data))
+plot.back_transform(climates.isel(site=site), data["threshold"].isel(site=site).mean())
+
+# %% [markdown]
+# **Figure 6.2.** From a level to a temperature, at the central site. Read upwards for how much hotter a day of the same
+# rarity becomes, and along the dashed line for how much commoner a hot day becomes.
+#
+# Left of the dot on each curve we use chapter 2. Right of it we need the tail of a *day*, but chapter 3 gave that of a
+# season's *maximum*. If a season acts like $D_e$ independent days with the distribution $F$, then $G = F^{D_e}$, and
+# $1 - F \approx -\log G / D_e$. The unknown $D_e$ cancels when we ask about days that pass a start $x_0$, the dot:
+#
+# $$
+# P(X > x \mid X > x_0) = \frac{\log G(x)}{\log G(x_0)}
+# = \Big(1 + \xi\,\frac{x - x_0}{\tilde\sigma}\Big)^{-1/\xi}. \tag{6.2}
+# $$
+#
+# Here $\tilde\sigma = \sigma + \xi\,(x_0 - \mu)$. This *generalised Pareto* tail is the paper's. We can test it: the
+# hottest days of summers that are simulated with it should give back the GEV that it came from.
+
+# %% tags=["book-only"]
+plot.maxima(generator)
+
+# %% [markdown]
+# **Figure 6.3.** The season's hottest day without warming, averaged over the sites, against the GEV of chapter 3.
+#
+# Any gap comes about because $D_e$ is not one number. Merely hot days come in long spells, but the very hottest come
+# alone, so a season has more separate tries at a record than (6.2) assumes.
+#
+# By default, heatlib therefore *matches* the tail. The copula tells us the chance $M(u)$ that a whole season stays
+# below the level $u$. The maxima follow $G$ exactly if we give that level the temperature
+#
+# $$
+# x(u) = G^{-1}\big(M(u)\big). \tag{6.3}
+# $$
+#
+# The curve leaves the bulk at the dot, and soon joins this one.
+
+# %% tags=["hide-input", "book-only"] jupyter={"source_hidden": true}
+# Compares the hottest days of the record with those of the joined model.
+record = in_fit(data).sel(world="factual", drop=True)
+levels = 1 - np.geomspace(0.1, 10 / int(record["anomaly"].count()), 30)
+modelled = margins.pooled_quantiles(generator.by_year(record), levels)
+plot.tail_qq(np.nanquantile(record["anomaly"], levels), modelled)
+
+# %% [markdown]
+# **Figure 6.4.** Upper quantiles of all factual days and sites together. The bulk alone is bounded, and falls away from
+# the diagonal. The last points rest on one or two heatwaves, so some departure there is to be expected.
+#
+# ## Does the model make heatwaves like the observed ones?
+#
+# Each part has passed its own test, but the whole has not. We simulate the record many times, with its years, warming
+# and gaps, and take the same statistics from each copy as from the original. If the model is right, the original looks
+# like one more copy.
+
+# %%
+comparison = steps.examine(generator)
+checked = check.table(comparison)
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+say(report.check_verdict(check.verdict(comparison), check.p_value(comparison), checked))
+
+# %% tags=["book-only"]
+plot.model_check(comparison, checked)
+
+# %% [markdown]
+# **Figure 6.5.** The score of each statistic. A mark to the right means that the record has more than the model. Among
+# so many, a few will leave the grey band of ±2 by chance; the check fails only beyond the dashed lines.
+#
+# | Group | What it tests |
+# |---|---|
+# | ranks | Heatwaves without the trend, above each record's own quantile $u$: the copula |
+# | anomalies | Heatwaves as the study defines them: the copula and the margins |
+# | seasonal maxima | The tail |
+# | share of hot days | The cycle through the season |
+# | hot days between years, long spells | Slow memory; tomorrow's heatwaves are made of today's warm days |
+# | change with warming | The very thing that is attributed |
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+title = f"All {len(checked)} statistics, against {job.effort.records} copies"
+say(report.folded(title, report.check_table(checked)))
+
+# %% [markdown]
+# ## Counting rare summers
+#
+# An event with a chance of 1 in 30,000 hardly ever turns up in 10,000 summers. *Importance sampling* cheats, and then
+# corrects for it. Draw from a hotter distribution, and give each draw a weight: how likely it really is, over how
+# likely we made it. Here is the chance that a standard normal value passes 4, which is 0.0000317.
+
+# %% tags=["book-only"]
+push = 4
+z = np.random.default_rng(1).normal(size=10_000)
+weight = np.exp(-push * (z + push) + push**2 / 2)  # true density over pushed density
+print(f"Plain:  {np.mean(z > 4):.7f}")
+print(f"Pushed: {np.mean(weight * (z + push > 4)):.7f}")
+
+# %% [markdown]
+# > **Try it**
+# >
+# > Try other seeds, and a `push` of 1 and of 8. Can one push too hard?
+#
+# heatlib pushes the weather of the whole region in a random window of days, and weighs each summer in the same way.
+#
+# Counting gives an estimate. For its interval we count again for many *triples*: a draw of the bulk, the matching draw
+# of the tail, and a draw of the copula. More summers are added in rounds, until the noise of counting, the *Monte Carlo
+# error*, is a small part of the interval.
+
+# %%
+found = steps.answer(generator, question)
+table = found.table()
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# In the synthetic study, also counts with the true model.
+truth = synthetic.answer(generator, found.question)
+true_table, true_rows = (truth.table(), truth.rows) if truth else (None, None)
+
+# %% tags=["book-only"]
+plot.return_periods(table, true_table)
+
+# %% [markdown]
+# **Figure 6.6.** Pick a level on a horizontal axis, and read how many years pass on average between summers that reach
+# it. The 95% bands are drawn for the counterfactual and for one warming only; `attribution.csv` has them all.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+warming = in_fit(data)["gmst"].sel(world="factual")
+say(
+    f"The lines come from {found.central.attrs['summers']:,} summers, and the bands from {found.draws.sizes['draw']} "
+    f"triples of {found.draws.attrs['summers']:,} summers each. Dashed lines mark warming outside the record's range "
+    f"of {report.number(warming.min())} to {report.number(warming.max())} K."
+)
+if floored := climates["climate"].values[climates["floored"].any("site")].tolist():
+    words = f"In the climates {', '.join(floored)}, the bulk and the tail contradict each other at some sites."
+    say(report.box("warning", f"{words} Distrust the intensities there."))
+
+# %% tags=["book-only"]
+plot.ratios(table, true_table)
+
+# %% [markdown]
+# **Figure 6.7.** The ratio is the vertical gap between two curves of Figure 6.6. It usually grows with the level:
+# warming multiplies the rarest events most. A band that runs off the top has no upper end.
+#
+# ## Which event?
+#
+# It is natural to ask for a heatwave *as long, as hot and as wide* as the one we saw. But hardly any heatwave is beaten
+# on three counts at once, so by that standard most look rare. Make up 2,000 summers with three related properties, and
+# ask how many of them seem to be 100-year events.
+
+# %% tags=["book-only"]
+rng = np.random.default_rng(1)
+three = rng.normal(size=(2000, 3)) + rng.normal(size=(2000, 1))  # summer, property
+one = three.sum(axis=1)
+on_all_three = (three[:, None] >= three).all(axis=2).mean(axis=0)  # chance of a match
+on_one_number = (one[:, None] >= one).mean(axis=0)
+print(f"By three properties: {np.mean(on_all_three <= 0.01):.1%} of the summers")
+print(f"By one number:       {np.mean(on_one_number <= 0.01):.1%}")
+
+# %% [markdown]
+# Only with one number does a 100-year event come once in 100 years. So for an event that is named by its date, the
+# headline uses the *severity* of chapter 1. It grows with length, heat and width, and no single station can swing it.
+#
+# ## The answer
+
+# %% tags=["book-only"]
+first = report.first_target(found.rows)
+plot.event(first, true_rows)
+
+# %% [markdown]
+# **Figure 6.8.** The event's return period in each climate. An arrow means that the interval has no upper end.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+headline, asked = found.headline, found.question
+words = f"{report.finding(headline, asked.subject)} {report.monte_carlo(headline)}"
+if truth:
+    words += " " + report.against_truth(headline, true_rows.loc[headline.name])
+say(words)
+if asked.note:
+    say(report.box("note", asked.note))
+say(f"{report.event_table(first)}\n\n{report.between_worlds(first)}")
+if first["intensity_change"].notna().any():
+    say(
+        "*Hotter by* turns the question round. It compares the summer's hottest day, with and without warming, at the "
+        "event's rarity. *Longer by* does the same for its longest heatwave, if heatwaves came that often without "
+        "warming."
+    )
+related = found.rows[found.rows["climate"] == asked.reference]
+if len(related) > 1:
+    say(
+        "The ratio depends on how the event is described. Here are related descriptions, in the same climate.\n\n"
+        + report.related_table(related, {study.uncertainty: related})
+    )
+
+# %% [markdown]
+# ## Two cross-checks
+#
+# **The index method** is the usual practice. It reduces each season to one number, here the highest three-day mean of
+# the region's mean anomaly, and fits a GEV whose location shifts with warming.
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Fits that GEV in each world, and attributes the index of the event's season.
+index, used = crosscheck.Index(data["weight"]), in_fit(data)
+series = index(used["adjusted"])
+peaks = index.daily(used["anomaly"].sel(world="factual")).max("day")
+year = question.year or int(peaks.idxmax("year"))
+peak = index.daily(generator.season(year)).max() if question.year else peaks.max()
+
+two = question.warming.sel(climate=["counterfactual", question.reference])
+fit_index, rest = run.cached(crosscheck.fit_index), (job.effort.bootstrap, study.seed)
+fits = [fit_index(series[w], used["gmst"][w], *rest) for w in (0, -1)]
+usual = crosscheck.index_method(*fits, float(peak), float(two[1]))
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Asks our model about that same index.
+target = montecarlo.Target({"index": float(peak)}, index)
+pair, size = climates.sel(climate=two["climate"]), max(job.effort.central // 50, 200)
+rest = generator.region, size, [target], study.seed, 1
+counts = montecarlo.count(
+    generator.dependence, pair, *rest, cycle=generator.cycle, tilted=True
+)
+ours = attribution.of_targets(counts, counts.expand_dims("draw"), [target], warming)
+ours = ours.iloc[0]
+rows = {
+    "Method": ["index GEV", "this model, same index"],
+    "Chance without warming": [usual["p_counterfactual"], ours["p_counterfactual"]],
+    f"Chance at {float(two[1]):.2f} K": [usual["p_factual"], ours["p_factual"]],
+    "Probability ratio": [
+        report.interval(usual, "probability_ratio"),
+        report.number(ours["probability_ratio"]),
+    ],
+}
+say(
+    f"To compare like with like, we ask our model about the same index: that of {year}, {float(peak):.1f} K.\n\n"
+    f"{report.table(rows, 2)}\n\nOur ratio, a rough one from {size:,} summers, "
+    f"{report.place(ours['probability_ratio'], usual)} the index method's interval. That method learns its tail from "
+    "one number a year, and often puts the level near its fitted upper bound, where the ratio swings to infinity. Ours "
+    "borrows strength from all days and sites, at the price of more assumptions. A three-day mean knows nothing of "
+    "duration, so neither row need match the answer above."
+)
+
+# %% [markdown]
+# **Replaying the record** needs no copula. We keep the levels $\hat U$ of each observed season, give them the margins
+# of each climate, and count. This uses real weather, but only as many summers as the record has.
+
+# %%
+weather = results["bsqr"][""]["uniform"].sel(world="factual")
+anything = montecarlo.Target({"duration": float(study.min_days)})
+replayed = crosscheck.replay(
+    weather, climates, generator.region, [anything], generator.cycle
+).isel(target=0)
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+simulated = found.central["targets"].isel(target=asked.targets.index(anything))
+simulated = simulated / found.central.attrs["summers"]
+outside = (simulated < replayed["low"]) | (simulated > replayed["high"])
+spans = replayed.to_dataframe()[["probability", "low", "high"]].values
+rows = {
+    "Climate": replayed["climate"].values,
+    "Replayed": [report.span(*row) for row in spans],
+    "Simulated": simulated.values,
+}
+say(
+    f"The table gives the chance of a summer with any regional heatwave.\n\n{report.table(rows, 2)}\n\nBoth columns "
+    f"share their margins, so they differ only through the copula and the luck of {weather.sizes['year']} seasons, "
+    "which the brackets allow for. "
+    + (
+        f"The model lies outside them for {', '.join(replayed['climate'].values[outside])}. A gap in a cool climate is "
+        "the more serious, since the copula was fitted to the hottest days."
+        if outside.any()
+        else "The model lies inside them in every climate."
+    )
+)
+
+# %% [markdown]
+# ## What has been attributed
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+say(report.scope("counterfactual" in data["world"]))
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Saves the results and the tables.
+result = steps.result(generator, comparison, found) | {"replay": replayed}
+for name, frame in {"truth": true_rows, "index_method": usual.to_frame().T}.items():
+    if frame is not None:
+        result[name] = store.as_dataset(frame)
+run.keep(result)
+run.write_table("attribution", table)
+run.write_table("model_check", checked)
+if question.named:
+    run.write_table("event", found.rows)
+
+# %% [markdown]
+# [The next page](evidence.ipynb) goes on to the event itself: how it would have gone without the warming, and what
+# climate models say.
+#
+# ## What to take away
+#
+# - A model that can simulate summers answers any question about them by counting.
+# - Check the thing that you will report. Good margins and good pairs do not guarantee good heatwaves.
+# - A probability ratio belongs to a definition of the event and to a warming level. For a rare event, its lower bound
+#   is the part to quote.
+#
+# **Further reading** ([bibliography](../book/bibliography.md)). Philip et al. (2020) set out the usual practice, of
+# which the index method is one step. Coles (2001) treats the generalised Pareto tail, and extremes that come in spells.
+#
+# ## Exercises
+
+# %% [markdown]
+# ### Exercise 6.1: How many summers?
+#
+# Show that a small probability $p$, counted in $J$ plain summers, has a relative error near $1 / \sqrt{Jp}$. How many
+# summers give the chance of a 500-year event to 10%?
+
+# %% tags=["starter"]
+answer = ...
+check_answer("6.1", answer)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** The count has the mean $Jp$ and the variance $Jp\,(1 - p) \approx Jp$. So we need about 100 events.
+
+# %% tags=["solution"]
+answer = 100 * 500
+print(f"{answer:,} summers.")
+
+# %% [markdown]
+# ### Exercise 6.2: A question of your own
+#
+# A farmer cares about the number of hot days, in a row or not. In how many of 200 summers does the central site have at
+# least ten, without warming and at the warming `warmer`?
+
+# %% tags=["starter"]
+cool = generator.simulate("counterfactual", 200)  # (year, day, site)
+hot_days = (cool >= data["threshold"]).isel(site=site).sum("day")
+answer = ...  # a list of two counts
+check_answer("6.2", answer, within=0)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** Any function of the simulated field can be attributed. [`Fit.attribute`](../book/api.md) adds the
+# interval.
+
+# %% tags=["solution"]
+answer = []
+for level in ("counterfactual", warmer):
+    hot = generator.simulate(level, 200) >= data["threshold"]
+    answer.append(int((hot.isel(site=site).sum("day") >= 10).sum()))
+print(f"{answer[0]} without warming, and {answer[1]} at {warmer:g} K.")
+
+# %% [markdown]
+# ### Exercise 6.3: Break the model
+#
+# A check that cannot fail is worth nothing. Triple $\kappa$, and run the check again with 25 copies. What is the
+# largest score, without its sign? Which statistic has it?
+
+# %% tags=["starter"]
+spoilt = replace(generator.dependence, kappa=3 * generator.dependence.kappa)
+quick = replace(job, sizes=replace(job.effort, records=25))
+wrong = replace(generator, dependence=spoilt, job=quick)
+answer = ...  # steps.examine and check.table help
+check_answer("6.3", answer)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** Spells are now too long, and the check should say so.
+
+# %% tags=["solution"]
+spoilt = replace(generator.dependence, kappa=3 * generator.dependence.kappa)
+quick = replace(job, sizes=replace(job.effort, records=25))
+again = check.table(steps.examine(replace(generator, dependence=spoilt, job=quick)))
+worst = again.loc[again["score"].abs().idxmax()]
+answer = abs(worst["score"])
+print(f"{answer:.1f}, for {worst['statistic']} ({worst['group']}).")
