@@ -1,4 +1,4 @@
-"""Check a finished run at smoke effort: python check_run.py OUT [EXPECTED_EVENTS.csv]."""
+"""Check a finished run at smoke effort: python check_run.py OUT [EXPECTED_EVENTS.csv | --released]."""
 
 import sys
 from pathlib import Path
@@ -18,13 +18,17 @@ assert Path(sys.prefix).resolve() in heatlib.PACKAGE.parents, f"{heatlib.PACKAGE
 for name in [*(f"{stage}.nc" for stage in STAGES), "events.csv", "attribution.csv"]:
     assert (out / "results" / name).is_file(), f"{name} is missing"
 
-released = yaml.safe_load((Path(__file__).parents[1] / "tests" / "released" / "interface.yml").read_text())
-for name, columns in released["columns"].items():
-    if (path := out / "results" / f"{name}.csv").is_file() or name != "event":
-        assert not (lost := set(columns) - set(pd.read_csv(path))), f"{path} has lost the columns {lost}"
-for name, variables in released["variables"].items():
-    with xr.open_dataset(path := out / "results" / f"{name}.nc") as stored:
-        assert not (lost := set(variables) - set(stored)), f"{path} has lost the variables {lost}"
+# A release's own notebooks write what it wrote, and today's write what every release did.
+records = Path(__file__).parents[1] / "tests" / "released"
+own = "--released" in sys.argv
+for record in [out.parent / "interface.yml"] if own else records.glob("**/interface.yml"):
+    released = yaml.safe_load(record.read_text())
+    for name, columns in released["columns"].items():
+        if (path := out / "results" / f"{name}.csv").is_file() or name not in ("event", "both_ways"):
+            assert not (lost := set(columns) - set(pd.read_csv(path))), f"{path} has lost the columns {lost}"
+    for name, variables in released["variables"].items():
+        with xr.open_dataset(path := out / "results" / f"{name}.nc") as stored:
+            assert not (lost := set(variables) - set(stored)), f"{path} has lost the variables {lost}"
 
 pages = [*out.glob("html/notebooks/*.html"), *out.glob("html/book/*.html")]
 assert len(pages) > len(STAGES), "the book lacks pages"
@@ -39,7 +43,7 @@ for path in pages:
         assert not str(image.get("alt", ".png")).endswith(".png"), f"{path} has a figure without alt text"
 print(f"{out}: {len(pages)} pages are complete.")
 
-if len(sys.argv) > 2:
+if len(sys.argv) > 2 and not own:
     found, expected = pd.read_csv(out / "results" / "events.csv"), pd.read_csv(sys.argv[2])
     exact = ["start", "end", "duration"]
     pd.testing.assert_frame_equal(found[exact], expected[exact])

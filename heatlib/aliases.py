@@ -33,6 +33,8 @@ _FOLDERS = {
     ("workflow", "studies"): "study studyfile files synthetic preflight summary timing models",
 }
 _RENAMED = {
+    "workflow.spare": "publishing.runner",
+    "workflow.warmup": "publishing.runner",
     "attribution.evidence": "attribution.multimethod",
     "attribution.extraction": "attribution.heatwaves",
     "bsqr.sweeps": "bsqr.compiled",

@@ -20,8 +20,17 @@ RECORDS = {
     "germany_1901": (GERMANY, _SINCE_1901 | {"title": "Germany since 1901, August 2003"}),
 }
 RECORDS |= {
-    name: (SHARED / f"data/networks/{name}.yml", {})
-    for name in ("spain", "us_southern_plains", "se_australia", "india_southeast")
+    name: (SHARED / f"data/networks/{name}.yml", {"event": event})
+    for name, event in {
+        "spain": "2022-07-14",
+        "us_southern_plains": "2011-08-03",
+        "us_midwest": "1995-07-13",
+        "us_pnw": "2009-07-29",
+        "se_australia": "2009-01-29",
+        "india_southeast": "2015-05-23",
+        "india_north": "2019-06-02",
+        "korea": "2018-08-01",
+    }.items()
 }
 STANDARD = EFFORTS["standard"]
 notebook.quieten()

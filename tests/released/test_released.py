@@ -1,4 +1,7 @@
-"""What heatlib 0.1.0 promised still holds. Its notebooks, in notebooks/, are run by .ci/run."""
+"""What the releases promised still holds. Their notebooks are run by .ci/run.
+
+The first release, commit f37509d, is recorded in this folder and format1/; the second in e299761/ and format2/.
+"""
 
 import ast
 import functools
@@ -11,18 +14,22 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
-from heatlib.workflow import cli, generate
-from heatlib.workflow.study import Study, load
+import heatlib
+from heatlib import cli
+from heatlib.publishing import generate
+from heatlib.studies.study import Study, load
 
 HERE = Path(__file__).parent
-RELEASED = yaml.safe_load((HERE / "interface.yml").read_text())
+HOMES = {"format1": HERE, "format2": HERE / "e299761"}
+RELEASES = {name: yaml.safe_load((home / "interface.yml").read_text()) for name, home in HOMES.items()}
 
 
-@pytest.mark.parametrize("module", RELEASED["names"])
-def test_every_documented_name_takes_its_arguments(module):
-    for name, arguments in RELEASED["names"][module].items():
+@pytest.mark.parametrize("release, module", [(name, m) for name, record in RELEASES.items() for m in record["names"]])
+def test_every_documented_name_takes_its_arguments(release, module):
+    for name, arguments in RELEASES[release]["names"][module].items():
         today = functools.reduce(getattr, name.split("."), importlib.import_module(module))
         if arguments is None:
             continue
@@ -40,13 +47,15 @@ def test_every_documented_name_takes_its_arguments(module):
                 assert argument.default == old[key].default, (name, key)
 
 
-def test_every_module_is_found_at_its_path_and_is_no_copy():
-    for name in RELEASED["modules"]:
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_module_is_found_at_its_path_and_is_no_copy(release):
+    for name in RELEASES[release]["modules"]:
         module = importlib.import_module(name)
-        assert sys.modules[module.__name__] is module and Path(module.__file__).is_file()
+        assert sys.modules[module.__name__] is module
+        assert name == "heatlib.workflow" or Path(module.__file__).is_file()
 
 
-@pytest.mark.parametrize("script", sorted(HERE.glob("notebooks/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", sorted(HERE.glob("**/notebooks/*.py")), ids=lambda path: str(path.relative_to(HERE)))
 def test_the_notebooks_find_what_they_call(script):
     """A quick sign, here, of what would stop the run in .ci/run."""
     nodes, imported = list(ast.walk(ast.parse(script.read_text("utf-8")))), {}
@@ -62,15 +71,33 @@ def test_the_example_of_the_api_page_runs_on_stored_results(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     answer = runpy.run_path(str(HERE / "example.py"))["answer"]
-    for column, values in RELEASED["example"].items():
+    for column, values in RELEASES["format1"]["example"].items():
         np.testing.assert_allclose(answer[column], values, atol=4 * np.sqrt(2 * 0.25 / 10_000))  # two simulations
     assert answer["probability_ratio_low"].notna().all()
 
 
-def test_settings_keep_their_names_and_their_values_are_taken():
-    assert Study(**RELEASED["settings"]).settings().items() >= RELEASED["settings"].items()
-    assert all(f"{key} = ..." in generate.parameters_cell() for key in RELEASED["settings"])
-    for study in [*RELEASED["studies"], HERE / "study.yml", HERE / "format1" / "results" / "settings.yml"]:
+def test_results_of_format_2_open_whole_and_answer_the_api_page(tmp_path, monkeypatch):
+    shutil.copytree(HERE / "format2" / "results", results := tmp_path / "_build" / "synthetic" / "results")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    made = runpy.run_path(str(HOMES["format2"] / "example.py"))
+    assert made["answer"]["warming"].tolist() == [1, 2] and made["answer"]["probability_ratio_low"].notna().all()
+    fit, record = heatlib.open(results), RELEASES["format2"]
+    for stage, variables in record["variables"].items():
+        assert set(variables) <= set(fit.results[stage][""])
+    for path in results.glob("*.csv"):
+        assert fit.tables[path.stem].shape == pd.read_csv(path).shape
+    drawn = fit.simulate(warming=1, summers=4000, seed=1).quantile([0.05, 0.5, 0.95, 0.999])
+    np.testing.assert_allclose(drawn, record["simulated"], atol=0.25)  # allows for another stream of random numbers
+    assert "</html>" in fit.page(tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_settings_keep_their_names_and_their_values_are_taken(release):
+    record = RELEASES[release]
+    assert Study(**record["settings"]).settings().items() >= record["settings"].items()
+    assert all(f"{key} = ..." in generate.parameters_cell() for key in record["settings"])
+    for study in [*record["studies"], HOMES[release] / "study.yml", HERE / release / "results" / "settings.yml"]:
         assert load(study).seed == 1
 
 
@@ -86,6 +113,8 @@ _PARSED = {"out": Path("o"), "workers": 3, "scheduler": _WHERE[3], "notebooks": 
         *((["run", "--until", stage], {"until": stage}) for stage in "data bsqr gev copula nbe attribution".split()),
         (["check", "s", "-p", "a", "1", "--parameter", "b", "2"], {"parameter": [["a", "1"], ["b", "2"]]}),
         (["sweep", "s", "--out", "o", "-p", "a", "1", *_WHERE, "--vary", "x=1", "--vary", "y=2"], _PARSED),
+        (["check", "s", "--whole"], {"whole": True}),
+        (["cache", "--older-than", "3", "--max-size", "2GB", "--downloads", "--dry-run"], {"older_than": 3}),
         (["init", "f", "--student"], {"folder": Path("f"), "student": True}),
     ],
 )
