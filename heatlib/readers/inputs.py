@@ -33,7 +33,7 @@ def _require_fit(dataset: xr.Dataset, options: InputOptions) -> None:
     if isinstance(options.region, list) and is_clustered(options):
         closest = dataset.isel(site=sites.nearest(dataset, *options.region))
         distance = float(sites.distance_km(dataset, *options.region).min())
-        spacing = np.sort(sites.distance_km(dataset, float(closest["lon"]), float(closest["lat"])).values)[1]
+        spacing = np.sort(sites.distance_km(dataset, float(closest["lon"]), float(closest["lat"])).values)[:2].max()
         if distance > max(200, 2 * spacing):
             raise InputError(
                 f"`region`: the point {options.region} is {distance:.0f} km from the nearest site. "
@@ -118,7 +118,7 @@ def describe(dataset: xr.Dataset) -> str:
     lines = {
         "Data": attrs.get("label"),
         "Files": attrs.get("files"),
-        "Variable": attrs.get("variable", "tasmax"),
+        "Variable": attrs.get("variable", "tasmax") + f", read as the daily {attrs.get('quantity', 'maximum')}",
         "Units": f"{attrs.get('source_units', 'degC')}, read as {extremes}",
         "Calendar": attrs.get("calendar"),
         "Years": f"{attrs.get('seasons') or spans(years)} ({count} seasons)",

@@ -1,4 +1,4 @@
-"""Find the daily maxima that cannot be weather. The kinds of test follow GHCN-Daily's (Durre et al. 2010).
+"""Find the daily temperatures that cannot be weather. The kinds of test follow GHCN-Daily's (Durre et al. 2010).
 
 A value is only ever set aside, never repaired. Heat that the neighbours share is kept, however great, and so is a
 site's own climate, since sites are compared by their anomalies.
@@ -94,7 +94,8 @@ def _outliers(series: np.ndarray, normals: np.ndarray) -> np.ndarray:
             lone &= _beyond(sign * value, sign * series[1:], year, day) > 3
             found[year[lone], day[lone]] = LONE
     found[(found > 0) & (tenth | (anomaly > 0) & (np.abs(value / 10 - normals[0]) < 8) & (value > 55))] = DECIMAL
-    found[(value == 0) & ((found > 0) | (anomaly < -max(12, 4 * spread)))] = ZERO
+    frosts = np.any((found == 0) & (value != 0) & (np.abs(value) < 2))  # as on summer nights in a valley
+    found[(value == 0) & ((found > 0) | (anomaly < -max(12, (7 if frosts else 4) * spread)))] = ZERO
     return found
 
 
@@ -102,7 +103,7 @@ def flags(values: np.ndarray, lon: np.ndarray, lat: np.ndarray, stations: bool =
     """Why each value of one record should be set aside.
 
     Args:
-        values: Daily maxima in degC, as (year, day, site), with NaN in gaps.
+        values: Temperatures in degC, as (year, day, site), with NaN in gaps.
         stations: Whether the sites are instruments, which can stick or have units of their own, unlike grid cells.
 
     Returns:
@@ -133,7 +134,7 @@ def screen(tasmax: xr.DataArray, thorough: bool = True) -> tuple[xr.DataArray, p
     """Set aside the values that cannot be weather, in each world and member by itself.
 
     Args:
-        tasmax: Daily maxima in degC, as (year, day, site) or (world, year, day, site), with `lon` and `lat`. It is a
+        tasmax: Temperatures in degC, as (year, day, site) or (world, year, day, site), with `lon` and `lat`. It is a
             grid if it has the coordinate `row`. `member(year)`, `date(year, day)` and `name(site)` are used if present.
         thorough: If false, only what is no air temperature at all is set aside.
 

@@ -42,7 +42,7 @@ def _members(key: str, selection: Selection) -> list[World]:
     options, notes = selection.options, selection.notes
     paths = [file for path in expand(options, key) for file in archives.unpacked(path)]
     if not paths:
-        raise InputError(f"`{key}` is not set. Give the path of daily maximum temperatures, or choose a `source`.")
+        raise InputError(f"`{key}` is not set. Give the path of daily temperatures, or choose a `source`.")
     arrays = [path for path in paths if netcdf.is_array_file(path)]
     taken = {*arrays, *(path for other in ("gmst", "gmst_counterfactual", "region") for path in expand(options, other))}
     texts = [path for path in paths if path not in taken] if len(paths) > 1 or arrays else paths
@@ -55,12 +55,12 @@ def _members(key: str, selection: Selection) -> list[World]:
         raise InputError(f"`{key}` holds no daily temperatures ({some(path.name for path in paths)}). Check the path.")
     members = {record.run.member for record in records}
     if not options.pools_members:
-        return [World(key, records, options.season, notes)]
+        return [World(key, records, options, notes)]
     if "" in members and len(members) > 1:
         nameless = some(record.name for record in records if not record.run.member)
         raise InputError(f"`{key}`: {nameless} names no member, unlike the others. Put it in the name (r1i1p1f1).")
     order = sorted(members, key=_natural)
-    return [World(key, [r for r in records if r.run.member == name], options.season, notes, name) for name in order]
+    return [World(key, [r for r in records if r.run.member == name], options, notes, name) for name in order]
 
 
 def _slots(ensembles: list[list[World]], options: InputOptions, notes: Notes) -> dict[str, list[int | None]]:
@@ -81,13 +81,9 @@ def _slots(ensembles: list[list[World]], options: InputOptions, notes: Notes) ->
 
 
 def event_season(options: InputOptions) -> int | None:
-    """The season that holds the study's `event`; None if there is no such date, or it lies in other months.
-
-    Returns:
-        The year in which that season ends, or None.
-    """
-    event = getattr(options, "event", None)
-    season = int(seasons.season_of(np.array(int(event.replace("-", ""))), options.season)) if event else -1
+    """The season in which the study's `event` starts; None if there is no event, or it lies in other months."""
+    first = np.ravel(getattr(options, "event", None) or "0")[0]
+    season = int(seasons.season_of(np.array(int(first.replace("-", ""))), options.season))
     return season if season >= 0 else None
 
 
@@ -178,6 +174,7 @@ def _attributes(worlds: list[World], warming: list[pd.Series], n_sites: int, yea
         "credit": some(filter(None, (record.credit for record in records)), 3),
         "files": "; ".join(f"{key}: {listed}" for key, listed in files.items() if listed),
         "variable": some(record.variable for record in records),
+        "quantity": worlds[0].options.quantity,
         "source_units": some(record.unit or "no stated unit" for record in records),
         "calendar": some(record.calendar for record in records),
         "gmst_source": "; ".join(list(dict.fromkeys(str(series.name) for series in warming))[:6]),

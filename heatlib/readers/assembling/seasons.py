@@ -71,4 +71,4 @@ def require_daily(days: np.ndarray, name: str) -> None:
     steps = np.diff(np.unique(days))
     if len(steps) > 1 and np.mean(steps == 1) < 0.2:
         kind = "monthly or coarser" if np.median(steps) >= 70 else "not daily"
-        raise InputError(f"{name}: the dates are {kind}. Heatwaves need daily maxima, one value a day.")
+        raise InputError(f"{name}: the dates are {kind}. Heatwaves need one value for each day.")

@@ -11,10 +11,13 @@ from heatlib.readers.assembling import seasons
 from heatlib.readers.assembling.selection import match
 from heatlib.readers.formats.records import Record
 from heatlib.readers.notes import Notes, some, spans
+from heatlib.readers.options import InputOptions
 from heatlib.record.regions import contiguous
 
 #: Overlapping files of one rank may differ by this much (K), as two packings of the same values do.
 AGREEMENT = 0.011
+#: How the hours of a day are combined, for each `quantity`.
+DAILY: dict[str, np.ufunc] = {"maximum": np.maximum, "minimum": np.minimum, "mean": np.add}
 
 
 def common_sites(records: list[Record]) -> pd.DataFrame:
@@ -64,13 +67,13 @@ class World:
 
     key: str
     records: list[Record]
-    months: list[int]
+    options: InputOptions
     notes: Notes
     member: str = ""
 
     def __post_init__(self) -> None:
         self.label = f"`{self.key}`" + f" ({self.member})" * bool(self.member)
-        self.calendar = self.records[0].calendar
+        self.calendar, self.months = self.records[0].calendar, self.options.season
         self.days = np.unique(np.concatenate([record.days for record in self.records]))
         self.years = np.setdiff1d(seasons.season_of(self.days, self.months), [-1])
         if len(self.years) == 0:
@@ -101,7 +104,7 @@ class World:
         return years[~touched]
 
     def read(self, days: np.ndarray, sites: pd.DataFrame) -> np.ndarray:
-        """Daily maxima in degC for an array of days, with `sites` along a new last axis.
+        """Daily values in degC for an array of days, with `sites` along a new last axis.
 
         Args:
             days: Days as YYYYMMDD.
@@ -110,7 +113,7 @@ class World:
         Returns:
             An array shaped (*days, site), with NaN in gaps.
         """
-        wanted = pd.Index(days.ravel())
+        wanted, combine = pd.Index(days.ravel()), DAILY[self.options.quantity]
         out = np.full((days.size, len(sites)), np.nan)
         ranks = np.full(out.shape, -1, np.int8)
         hours: dict[tuple[int, ...], list[tuple[np.ndarray, np.ndarray]]] = {}  # for each set of sites
@@ -127,15 +130,16 @@ class World:
             for part in np.array_split(steps, 1 + len(steps) * len(index) // 4_000_000):
                 part_rows, order = np.sort(rows[part]), np.argsort(rows[part])
                 distinct, starts = np.unique(part_rows, return_index=True)
-                peaks = np.maximum.reduceat(record.read(part, index)[order], starts)
+                daily = combine.reduceat(record.read(part, index)[order], starts)
+                daily /= record.steps_per_day if combine is np.add else 1
                 cells = np.ix_(distinct, columns[columns >= 0])
-                out[cells], ranks[cells] = np.where(ranks[cells] < 0, peaks, np.maximum(out[cells], peaks)), 0
+                out[cells], ranks[cells] = np.where(ranks[cells] < 0, daily, combine(out[cells], daily)), 0
         for group, held in hours.items():
             out[np.ix_(self._incomplete(*map(np.concatenate, zip(*held, strict=True))), np.array(group))] = np.nan
         return out.reshape(*days.shape, len(sites))
 
     def _incomplete(self, rows: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        """The days that lack some of their hours, and whose maximum is therefore unknown."""
+        """The days that lack some of their hours, and whose value is therefore unknown."""
         if len(np.unique(seconds)) < len(seconds):
             raise InputError(f"`{self.key}`: hourly files overlap in time. Give each hour once.")
         counts = np.bincount(rows)
@@ -150,7 +154,7 @@ class World:
         clash = both & (ranks[cells] == record.rank) & (np.abs(new - old) > AGREEMENT)
         if clash.any():
             row, column = np.argwhere(clash)[0]
-            remedy = "Set `sheet` to the one with maxima." if record.name.endswith("]") else "Give each day once."
+            remedy = "Set `sheet` to the right one." if record.name.endswith("]") else "Give each day once."
             raise InputError(
                 f"`{self.key}`: {record.name} overlaps another file and disagrees with it ({new[row, column]:g} "
                 f"against {old[row, column]:g} degC; {clash.sum()} values differ). {remedy}"
