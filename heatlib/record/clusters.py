@@ -7,6 +7,7 @@ import xarray as xr
 from heatlib.base.errors import InputError
 
 MOST_CLUSTERS = 12
+FEWEST_SITES = 5  #: fewer are one region, unless a number of clusters is given
 RESTARTS = 10
 
 
@@ -31,19 +32,22 @@ def dissimilarity(uniform: xr.DataArray, u: float = 0.8) -> xr.DataArray:
 
 
 def partition(dissimilarity: xr.DataArray, clusters: int | None = None, seed: int = 1) -> xr.Dataset:
-    """Cluster the sites. Without a number of ``clusters``, take the one with the best mean silhouette over restarts.
-
-    Returns ``cluster`` (from 1) and ``is_medoid`` by site, and ``silhouette`` by k and restart.
+    """Cluster the sites by k-medoids.
 
     Args:
         dissimilarity: From :func:`dissimilarity`.
-        clusters: How many; None chooses.
+        clusters: How many. None takes the number with the best mean silhouette over restarts, or one cluster if there
+            are fewer than five sites.
         seed: Of the restarts.
 
     Returns:
-        The partition.
+        ``cluster`` (from 1) and ``is_medoid`` by site; and, if there was a choice, ``silhouette`` by k and restart.
     """
     matrix = np.ascontiguousarray(dissimilarity.values)
+    if len(matrix) < FEWEST_SITES and clusters in (None, 1):
+        central = np.arange(len(matrix)) == matrix.sum(axis=1).argmin()
+        whole = {"cluster": ("site", np.ones(len(matrix), int)), "is_medoid": ("site", central)}
+        return xr.Dataset(whole, dissimilarity["site"].coords)
     if clusters is not None and not 1 <= clusters < len(matrix):
         raise InputError(f"clusters is {clusters}, with {len(matrix)} sites. Give a number from 1 to one fewer.")
     candidates = sorted({*range(2, min(MOST_CLUSTERS, len(matrix) - 1) + 1), clusters or 2})

@@ -1,7 +1,8 @@
 """Heatwaves: the local and regional indicators, and the table of events.
 
-A missing day breaks a site's run. The area in heatwave is a share of the sites that report on all days of the
-window, and there is no regional heatwave when those hold less than half of the weight.
+A missing day breaks a site's run. The area in heatwave is a share of the sites that report on all days of the run.
+When those hold less than half of the weight, the day is *unknown*: no heatwave is listed on it, and one that touches
+it may have been longer.
 """
 
 import numpy as np
@@ -56,6 +57,34 @@ def reporting(anomaly: xr.DataArray, weights: xr.DataArray, min_days: int = 3) -
     return xr.dot(_all_of_last(anomaly.notnull(), min_days), weights / weights.sum(), dim="site")
 
 
+def unknown(anomaly: xr.DataArray, weights: xr.DataArray, min_days: int = 1) -> xr.DataArray:
+    """True where less than half of the weight reports on this day and the ``min_days - 1`` before it.
+
+    Args:
+        anomaly: Anomalies (year, day, site) in K, with NaN in gaps.
+        weights: Each site's weight.
+        min_days: The days in a row that must be known. The season's first days, on which no run can end, are False.
+
+    Returns:
+        Flags (year, day).
+    """
+    possible = xr.DataArray(np.arange(anomaly.sizes["day"]) >= min_days - 1, dims="day")
+    return (reporting(anomaly, weights, min_days) < MIN_REPORTING - TIE) & possible
+
+
+def regional_mean(anomaly: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
+    """The weighted mean over the sites that report.
+
+    Args:
+        anomaly: Anomalies (year, day, site) in K, with NaN in gaps.
+        weights: Each site's weight.
+
+    Returns:
+        The mean (year, day) in K; NaN on :func:`unknown` days.
+    """
+    return anomaly.weighted(weights).mean("site").where(~unknown(anomaly, weights))
+
+
 def area_in_heatwave(
     anomaly: xr.DataArray, threshold: xr.DataArray, weights: xr.DataArray, min_days: int = 3
 ) -> xr.DataArray:
@@ -68,7 +97,7 @@ def area_in_heatwave(
         min_days: The fewest hot days in a row.
 
     Returns:
-        The share (year, day), from 0 to 1.
+        The share (year, day), from 0 to 1. It is 0 on :func:`unknown` days.
     """
     hot = xr.dot(local_indicator(anomaly, threshold, min_days), weights / weights.sum(), dim="site")
     known = reporting(anomaly, weights, min_days)
@@ -107,7 +136,8 @@ def find(
 
     Returns:
         ``start`` and ``end`` (dates, or day numbers if the field has no dates), the PROPERTIES, ``year``, and the
-        ``member`` if several are pooled.
+        ``member`` if several are pooled. ``at_least`` marks an event that touches an :func:`unknown` day, so that its
+        properties are lower bounds.
     """
     anomaly = anomaly.transpose("year", "day", "site")
     area = area_in_heatwave(anomaly, threshold, weights, min_days).transpose("year", "day")
@@ -116,15 +146,15 @@ def find(
     excess = (anomaly - threshold).clip(min=0).weighted(weights).mean("site").values
     label = anomaly["date"] if "date" in anomaly.coords else anomaly["day"].broadcast_like(area)
     labels, years = label.transpose("year", "day").values, anomaly["year"].values
+    blind = np.pad(unknown(anomaly, weights, min_days).transpose("year", "day").values, [(0, 0), (1, 1)])
     rows, pooled = [], "member" in anomaly.coords and anomaly["member"].dims == ("year",)
     for (t, first), (_, stop) in zip(np.argwhere(edges == 1), np.argwhere(edges == -1), strict=True):
-        start = first - min_days + 1
+        start, cut = first - min_days + 1, blind[t, first] or blind[t, stop + 1]
         values = peak[t, start:stop].max(), mean[t, start:stop].max(), area.values[t, first:stop].max()
-        rows.append(
-            (labels[t, start], labels[t, stop - 1], stop - start, *values, excess[t, start:stop].sum(), years[t])
-        )
-    numeric = dict.fromkeys(PROPERTIES, float) | {"duration": int, "year": int}
-    table = pd.DataFrame(rows, columns=["start", "end", *PROPERTIES, "year"]).astype(numeric)
+        severity = excess[t, start:stop].sum()
+        rows.append((labels[t, start], labels[t, stop - 1], stop - start, *values, severity, years[t], cut))
+    types = dict.fromkeys(PROPERTIES, float) | {"duration": int, "year": int, "at_least": bool}
+    table = pd.DataFrame(rows, columns=["start", "end", *types]).astype(types)
     return table.assign(member=anomaly["member"].values[np.nonzero(edges == 1)[0]]) if pooled else table
 
 

@@ -16,7 +16,7 @@ from heatlib.base.errors import InputError
 
 NATURAL_EARTH = Path(__file__).parents[1] / "data" / "natural-earth"
 EARTH_RADIUS_KM = 6371.0088
-MIN_SITES = 5
+MIN_SITES = 1
 MAX_SITES = 1500
 MAX_DOMAIN_SITES = 6000
 MIN_SEASONS = 30
@@ -198,16 +198,13 @@ def check_not_too_many(n_sites: int, clustered: bool = False) -> None:
 def check_size(n_sites: int, n_years: int, clustered: bool = False) -> None:
     """Refuse a study that is too large or too small to fit, naming the limit."""
     check_not_too_many(n_sites, clustered)
-    shortfalls = []
     if n_sites < MIN_SITES:
-        shortfalls.append(
-            f"The region holds {n_sites} usable site(s), and the fit needs at least {MIN_SITES}. "
-            "Widen `region` or add stations; if sites were dropped for gaps, narrow `years` or lower `min_coverage`."
+        raise InputError(
+            "The region holds no usable site. Widen `region` or add stations; if sites were dropped for gaps, narrow "
+            "`years` or lower `min_coverage`."
         )
     if n_years < MIN_SEASONS:
-        shortfalls.append(
+        raise InputError(
             f"The record holds {n_years} whole season(s), and the fit needs at least {MIN_SEASONS}. "
             "Add files or widen `years`."
         )
-    if shortfalls:
-        raise InputError(" ".join(shortfalls))

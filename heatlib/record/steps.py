@@ -1,5 +1,9 @@
 """The steps of chapter 1: from temperatures to anomalies, a region and its heatwaves."""
 
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,7 +12,7 @@ from scipy import stats
 
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job
-from heatlib.record import anomalies, clusters, design, events, sites, worlds
+from heatlib.record import anomalies, clusters, dates, design, events, sites, windows, worlds
 
 LOPSIDED = 0.6  #: the share of heatwave days in one third of the season from which that is remarked on
 
@@ -78,9 +82,7 @@ def studied(field: xr.Dataset, job: Job, partition: xr.Dataset | None = None) ->
     if not (isinstance(point, list) and len(point) == 2):
         return np.ones(field.sizes["site"], dtype=bool)
     labels = (cluster(field, job) if partition is None else partition)["cluster"].values
-    chosen = labels == labels[sites.nearest(field, *point)]
-    sites.check_size(chosen.sum(), field.sizes["year"])
-    return np.asarray(chosen)
+    return np.asarray(labels == labels[sites.nearest(field, *point)])
 
 
 def define(field: xr.Dataset, job: Job) -> xr.Dataset:
@@ -100,12 +102,12 @@ def define(field: xr.Dataset, job: Job) -> xr.Dataset:
     if unknown := sorted(set(study.leave_out) - set(years)):
         raise InputError(f"`leave_out` names {unknown}, which the record lacks. Give years of the record.")
     left_out = list(study.leave_out)
-    if study.event:  # a date outside every heatwave stops the run before any fitting
+    if study.event:  # a day that was not hot stops the run before any fitting
         year = int(named_event(data, job)["year"])
         left_out += [] if study.event_in_fit else [year]
     data["in_fit"] = ("year", ~np.isin(years, left_out))
     sites.check_size(data.sizes["site"], int(data["in_fit"].sum()))
-    return data.assign_attrs(warnings=[words for words in [_worlds_apart(data)] if words])
+    return data.assign_attrs(warnings=[words for words in (_worlds_apart(data), *_unknown_seasons(data, job)) if words])
 
 
 def in_fit(data: xr.Dataset) -> xr.Dataset:
@@ -175,6 +177,26 @@ def _worlds_apart(data: xr.Dataset) -> str:
     )
 
 
+def _unknown_seasons(data: xr.Dataset, job: Job) -> Iterator[str]:
+    """Warnings that name the seasons in which heatwaves cannot be seen, or can easily be missed."""
+    for world, field in worlds.split(data["anomaly"]).items():
+        share = events.unknown(field, data["weight"], job.study.min_days)[:, job.study.min_days - 1 :].mean("day")
+        whose = f" of the {world} world" * (data.sizes["world"] > 1)
+        for chosen, when, outcome in (
+            (share == 1, "throughout", "could not have held a heatwave, so their heatwaves are unknown"),
+            ((share > anomalies.MAX_MISSING) & (share < 1), "on over a tenth of the days", "may hide heatwaves"),
+        ):
+            if chosen.any():
+                yield (
+                    f"In {int(chosen.sum())} of {len(share)} seasons{whose}, {_too_few(data)} {when}: "
+                    f"{dates.spans(share['year'].values[chosen])}. These seasons {outcome}."
+                )
+
+
+def _too_few(data: xr.Dataset) -> str:
+    return "values are missing" + " for over half of the region" * (data.sizes["site"] > 1)
+
+
 def _seasons(data: xr.Dataset) -> list[tuple[str, xr.DataArray]]:
     """Each world's anomalies, and then any running season as a record of one year."""
     found = list(worlds.split(data["anomaly"]).items())
@@ -193,59 +215,130 @@ def heatwaves(data: xr.Dataset, job: Job) -> pd.DataFrame:
 
     Returns:
         The columns of :func:`heatlib.record.events.find`, with each event's ``world``, and whether it is ``ongoing``
-        on the running season's last observed day. Such an event's values are lower bounds.
+        on the running season's last observed day. Such an event counts as ``at_least`` too.
     """
     parts, rule = [], (data["threshold"], data["weight"], job.study.min_days, job.study.area_fraction)
     for number, (world, field) in enumerate(_seasons(data)):
         rows, last = events.find(field, *rule), ""
         if number == data.sizes["world"]:
-            days = np.flatnonzero(events.reporting(field, data["weight"], 1).values.ravel() >= events.MIN_REPORTING)
+            days = np.flatnonzero(~events.unknown(field, data["weight"]))
             last = field["date"].values[0, days[-1]] if len(days) and days[-1] + 1 < data.sizes["day"] else ""
         parts.append(rows.assign(world=world, ongoing=rows["end"] == last))
     return pd.concat(parts, ignore_index=True)
 
 
+def _named_season(data: xr.Dataset, job: Job, member: Any = None) -> tuple[xr.DataArray, int, int]:
+    """The anomalies (day, site) of the event's season, and the positions of its first and last named day.
+
+    Of pooled members it is the one that is given, or else the one in which those days were hottest.
+    """
+    for field in (field for world, field in _seasons(data) if world == "factual"):
+        first, last = (field["date"].values == day for day in job.study.event_days)
+        holds = first.any(axis=1) & last.any(axis=1) & (True if pd.isna(member) else field["member"].values == member)
+        if holds.any():
+            a, b, field = int(first[holds][0].argmax()), int(last[holds][0].argmax()), field[holds]
+            heat = events.regional_mean(field[:, a : b + 1], data["weight"]).mean("day").fillna(-np.inf)
+            return field[int(heat.values.argmax())], a, b
+    raise InputError(f"`event`: no season of the record holds {job.study.event_words}. Check `season` and `years`.")
+
+
 def named_event(data: xr.Dataset, job: Job) -> pd.Series:
-    """Find the factual heatwave that holds the study's ``event``.
+    """Find what the study's ``event`` names: a regional heatwave, or other hot days.
+
+    Days that were hot neither in °C nor for the time of year are refused, and so are unknown ones.
 
     Args:
         data: From :func:`define`.
         job: The study.
 
     Returns:
-        Its row of :func:`heatwaves`. If there is none, the error says how near the date came, and what would catch it.
+        If a factual heatwave holds the date, its row of :func:`heatwaves`, with ``regional`` True. For any other date,
+        and for a span, ``regional`` is False, ``start`` and ``end`` are the named days, and all properties but the
+        ``duration`` are NaN. ``note`` has what a reader of the finding must be told, or is empty.
     """
-    study, table = job.study, heatwaves(data, job)
-    try:
-        return events.holding(table[table["world"] == "factual"], study.event)
-    except InputError as error:
-        for world, field in _seasons(data):
-            if world == "factual" and (at := np.argwhere(field["date"].values == study.event)).size:
-                raise InputError(f"{error}\n{_near_miss(field[at[0, 0]], at[0, 1], data, job)}") from None
-        raise InputError(f"{error}\nThe record does not hold that day: check `season` and `years`.") from None
+    study, table = job.study, heatwaves(data, job).query("world == 'factual'")
+    start, end = study.event_days
+    if isinstance(study.event, str) and ((table["start"] <= start) & (table["end"] >= start)).any():
+        event = events.holding(table, start)
+        why = "is still under way" if event["ongoing"] else f"borders on a day on which {_too_few(data)}"
+        note = f"The heatwave {why}. It lasted at least {event['duration']} days, and may be rarer than is stated here."
+        return pd.Series({**event, "regional": True, "note": note if event["at_least"] else ""})
+    season, a, b = _named_season(data, job)
+    note, blind = _require_hot(season, a, b, data, job), events.unknown(season, data["weight"], study.min_days)
+    if hidden := bool(isinstance(study.event, str) and blind[a : a + study.min_days].any()):
+        note += f" Near that date {_too_few(data)}, so it is not known whether it was part of a regional heatwave."
+    row = {"start": start, "end": end, "duration": b - a + 1, "year": int(season["year"]), "world": "factual"}
+    row |= {"member": season["member"].item()} if "member" in table and "member" in season.coords else {}
+    flags = {"at_least": hidden, "ongoing": False, "regional": False}
+    return pd.Series(dict.fromkeys(events.PROPERTIES, np.nan) | row | flags | {"note": note.strip()})
 
 
-def _near_miss(season: xr.DataArray, day: int, data: xr.Dataset, job: Job) -> str:
-    study = job.study
+def _require_hot(season: xr.DataArray, a: int, b: int, data: xr.Dataset, job: Job) -> str:
+    """Refuse days that are unknown or ordinary. Of those that are hot only for the time of year, say so."""
+    record, when = data["anomaly"].sel(world="factual", drop=True), job.study.event_words
 
-    def share(min_days: int, quantile: float) -> float:
-        """The largest area in heatwave over the windows that hold the day."""
-        threshold = anomalies.threshold(data["anomaly"], quantile, study.baseline, study.threshold == "seasonal")
-        area = events.area_in_heatwave(season, threshold, data["weight"], min_days)
-        return float(np.floor(100 * area[day : day + min_days].max() + 1e-6) / 100)
+    def rank(measure: Callable[[xr.DataArray], xr.DataArray]) -> tuple[float, float]:
+        value, others = (windows.means(measure(field), b - a + 1) for field in (season, record))
+        return float(value[b]), float((others <= value.values[b]).sum() / others.count())
 
-    reached, needed = share(study.min_days, study.threshold_quantile), study.area_fraction
-    shorter = (m for m in range(study.min_days - 1, 0, -1) if share(m, study.threshold_quantile) >= needed)
-    lower = (u for u in (0.95, 0.9, 0.85, 0.8) if u < study.threshold_quantile and share(study.min_days, u) >= needed)
-    found = {"area_fraction": reached, "min_days": next(shorter, 0), "threshold_quantile": next(lower, 0)}
-    remedies = " or ".join(f"`{key}: {value:g}`" for key, value in found.items() if value)
-    return f"Round that day, {reached:.0%} of the area was in heatwave, and {needed:.0%} is needed. " + (
-        f"It would be caught by {remedies}." if remedies else "No milder setting catches it; check the date."
-    )
+    celsius, plain = rank(lambda field: windows.temperature(field, data))
+    anomaly, seasonal = rank(lambda field: events.regional_mean(field, data["weight"]))
+    if np.isnan(celsius):
+        raise InputError(
+            f"`event`: the heat of {when} is unknown, because {_too_few(data)} {'on that day' if a == b else 'in it'}. "
+            "Add the data, keep to the sites that report by `region` or `exclude_sites`, or name days with values."
+        )
+    if max(plain, seasonal) < windows.HOT:
+        raise InputError(
+            f"`event`: {when} was not hot. The region's mean was {celsius:.1f} °C, {anomaly:+.1f} K from normal. That "
+            f"is hotter than {math.floor(100 * plain)}% of the record, and than {math.floor(100 * seasonal)}% for the "
+            f"time of year; one of the two must reach {windows.HOT:.0%}. Check the date and `region`, or give levels "
+            "such as `event_duration` instead."
+        )
+    return (
+        f"The heat of {when} was unusual for the time of year, but less so for the season as a whole. Its windows are "
+        "compared in °C with the hottest days of whole seasons; a shorter `season` compares it with its time of year."
+    ) * (plain < windows.HOT)
+
+
+def named_windows(data: xr.Dataset, job: Job) -> pd.DataFrame:
+    """Find the hottest 1, 3, 5, 7, 14 and 30 days that hold the study's ``event``, or measure the span that it names.
+
+    Args:
+        data: From :func:`define`.
+        job: The study.
+
+    Returns:
+        The columns of :func:`heatlib.record.windows.hottest`; the ``level`` of :func:`heatlib.record.windows.levels`;
+        the ``year``, and the ``member`` if several are pooled.
+    """
+    study, event = job.study, named_event(data, job)
+    season, a, b = _named_season(data, job, event.get("member"))
+    lengths = windows.LENGTHS if isinstance(study.event, str) else [b - a + 1]
+    table = windows.hottest(windows.temperature(season, data), a, b, lengths)
+    table["level"] = windows.levels(table, data, season_of(data, event)[1], study.seasonal_cycle)
+    return table.assign(**{name: event[name] for name in ("year", "member") if name in event})
+
+
+def season_of(data: xr.Dataset, event: pd.Series) -> tuple[xr.DataArray, float]:
+    """Look up the factual season of an event.
+
+    Args:
+        data: From :func:`define`.
+        event: A row with its ``year``, and its ``member`` if several are pooled.
+
+    Returns:
+        The season's anomalies (day, site) in K, with their ``date``, and its warming in K.
+    """
+    if data.attrs.get("running_year") == event["year"]:
+        return _seasons(data)[-1][1].isel(year=0, drop=True), data.attrs["running_warming"]
+    its = (data["year"] == event["year"]) & (data["member"] == event["member"] if "member" in event else True)
+    one = data.sel(world="factual", drop=True).isel(year=int(its.values.argmax()), drop=True)
+    return one["anomaly"], float(one["gmst"])
 
 
 def lopsided(data: xr.Dataset, job: Job) -> str:
-    """Say so if most of the factual heatwave days fall in one third of the season.
+    """Say so if most days of the factual heatwaves, each from its start to its end, fall in one third of the season.
 
     Args:
         data: From :func:`define`.
@@ -254,14 +347,16 @@ def lopsided(data: xr.Dataset, job: Job) -> str:
     Returns:
         A remark, or an empty string.
     """
-    study, factual = job.study, data["anomaly"].sel(world="factual", drop=True)
-    area = events.area_in_heatwave(factual, data["threshold"], data["weight"], study.min_days)
-    on = events.regional_indicator(area, study.area_fraction).transpose("year", "day").values
+    study, on = job.study, np.zeros(data.sizes["day"], int)
+    table = heatwaves(data, job).query("world == 'factual'")
+    labels = np.concatenate([field["date"].values for world, field in _seasons(data) if world == "factual"])
+    for start, duration in zip(table["start"], table["duration"], strict=True):
+        on[np.argwhere(labels == start)[0, 1] + np.arange(duration)] += 1
     thirds = np.array_split(np.arange(data.sizes["day"]), 3)
-    counts = [int(on[:, days].sum()) for days in thirds]
-    if on.any(axis=1).sum() < 5 or max(counts) < LOPSIDED * sum(counts):
+    counts = [int(on[days].sum()) for days in thirds]
+    if table["year"].nunique() < 5 or max(counts) < LOPSIDED * sum(counts):
         return ""
-    first, last = (str(date)[5:] for date in data["date"].values[0, thirds[int(np.argmax(counts))][[0, -1]]])
+    first, last = (dates.in_words(day)[:-5] for day in labels[0, thirds[int(np.argmax(counts))][[0, -1]]])
     return f"{max(counts)} of the {sum(counts)} heatwave days fall in one third of the season, {first} to {last}. " + (
         "Anomalies there pass a constant threshold more easily. `threshold: seasonal` treats all days alike."
         * (study.threshold == "constant")

@@ -11,7 +11,7 @@ from heatlib.gev import steps as tail
 from heatlib.readers import inputs
 from heatlib.readers.assembling.assembly import event_season
 from heatlib.readers.notes import WARNING, some
-from heatlib.record import anomalies, design, sites, worlds
+from heatlib.record import anomalies, design, worlds
 from heatlib.record import steps as record
 from heatlib.studies import models, synthetic
 from heatlib.studies.study import Study
@@ -30,10 +30,10 @@ def _require_in_record(temperatures: xr.Dataset, study: Study) -> None:
         return
     first, last = temperatures["year"].values[[0, -1]]
     if (year := event_season(study)) is None:
-        raise InputError(f"`event`: {study.event} is outside the months of `season`, {study.season}. Change either.")
+        raise InputError(f"`event`: {study.event_words} is outside the months of `season`, {study.season}. Change either.")
     if not first <= year <= last and "running" not in temperatures:
         raise InputError(
-            f"`event`: {study.event} is outside the record, which has the seasons {first} to {last}. "
+            f"`event`: {study.event_words} is outside the record, which has the seasons {first} to {last}. "
             "Add the files of that season, or correct the date."
         )
 
@@ -52,8 +52,6 @@ def require_fittable(data: xr.Dataset) -> None:
                 f"{1 - anomalies.MAX_MISSING:.0%} of their days, as a season's maximum needs. "
                 "List them in `exclude_sites`, raise `min_coverage`, or shorten `season`."
             )
-    if not sites.adjacency(data).values.any():
-        raise InputError("No site has a neighbour, so there is no spatial field to fit. Choose a connected region.")
 
 
 def _indented(table: pd.DataFrame) -> list[str]:
@@ -66,8 +64,8 @@ def _largest(data: xr.Dataset, job: Job) -> list[str]:
         return [f"{WARNING}The record has no regional heatwave. Lower `area_fraction` or `min_days` to see some."]
     shown = table.nlargest(LISTED, "severity")
     heads = {"duration": "days", "intensity": "intensity (K)", "extent": "extent", "severity": "severity (K days)"}
-    columns = ["start", "end", *heads, *["ongoing"] * int(shown["ongoing"].any())]
-    title = f"The largest of {len(table)} heatwave(s) over {data.sizes['site']} sites:"
+    columns = ["start", "end", *heads, *(flag for flag in ("at_least", "ongoing") if shown[flag].any())]
+    title = f"The largest of {len(table)} heatwave(s) over {data.sizes['site']} site(s):"
     return [title, *_indented(shown[columns].rename(columns=heads))]
 
 
@@ -76,14 +74,18 @@ def _chapter_one(temperatures: xr.Dataset, job: Job, lines: list[str]) -> None:
     field = record.to_anomalies(temperatures, job)
     field = field.isel(site=record.studied(field, job))
     unnamed = Job(job.study.model_copy(update={"event": None}))
-    lines += _largest(record.define(field, unnamed), unnamed)
+    data = record.define(field, unnamed)
+    lines += [*_largest(data, unnamed), *(WARNING + doubt for doubt in data.attrs["warnings"])]
     data = record.define(field, job)
     require_fittable(data)
     question = attribution.ask(data, job)
-    doubts = [*data.attrs["warnings"], record.lopsided(data, job)]
+    doubts = [record.lopsided(data, job)]
     if (highest := float(np.max(question.warming))) > job.study.max_warming:
         doubts.append(f"The question reaches {highest:.1f} K of warming, beyond `max_warming`. Raise that.")
     lines += [WARNING + doubt for doubt in doubts if doubt]
+    if job.study.event:
+        table = record.named_windows(data, job)[["days", "start", "end", "temperature"]]
+        lines += [f"The hottest days that hold {job.study.event_words} (the region's mean, degC):", *_indented(table)]
     lines.append(f"A run will attribute {question.subject}. {question.note}".strip())
     for name, model in models.studies(job.study).items():
         with models.about(name):

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, ConfigDict, Field, ValidationError, field_v
 from heatlib.base.errors import InputError
 from heatlib.readers import options
 from heatlib.readers.options import InputOptions
+from heatlib.record import dates
 from heatlib.studies import studyfile
 
 STAGES = ("data", "bsqr", "gev", "copula", "nbe", "attribution")
@@ -164,7 +165,9 @@ class Study(InputOptions):
     warming_today: Warming | None = _setting(
         None, "attribution", "Today's warming, in K; null takes the mean GMST of the record's last five years."
     )
-    event: str | None = _setting(None, "data attribution", "A date, YYYY-MM-DD, in the observed heatwave to attribute.")
+    event: str | list[str] | None = _setting(
+        None, "data attribution", "The observed heat to attribute: a date in it, YYYY-MM-DD, or its days [first, last]."
+    )
     event_duration: Positive | None = _setting(
         None, "attribution", "In place of `event`: at least this many days. Several levels hold jointly."
     )
@@ -205,8 +208,8 @@ class Study(InputOptions):
 
     @field_validator("event", mode="before")
     @classmethod
-    def _read_date(cls, value: Any) -> str | None:
-        return None if value is None else studyfile.date(value)
+    def _read_date(cls, value: Any) -> str | list[str] | None:
+        return None if value is None else studyfile.date_or_span(value)
 
     @field_validator("models", mode="before")
     @classmethod
@@ -229,6 +232,17 @@ class Study(InputOptions):
         if self.source == "synthetic" and self.factual:
             raise ValueError("A synthetic study reads no `factual` files; name them in a study file of your own")
         return self
+
+    @property
+    def event_days(self) -> tuple[str, str] | None:
+        """The first and last day that ``event`` names, which are the same for one date; None without an event."""
+        days = [self.event] if isinstance(self.event, str) else self.event
+        return (days[0], days[-1]) if days else None
+
+    @property
+    def event_words(self) -> str:
+        """The ``event`` as a reader would write it, such as "12 July to 15 August 2018"; empty without one."""
+        return dates.in_words(*self.event_days) if self.event_days else ""
 
     def settings(self, stage: str | None = None) -> dict[str, Any]:
         """The settings as plain values: all, or those on which one stage depends."""

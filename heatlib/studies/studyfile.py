@@ -142,3 +142,13 @@ def date(given: Any) -> str:
     if month != 2 or day not in (29, 30):  # a 360-day calendar has these in every year
         datetime.date(year, month, day)
     return f"{year:04}-{month:02}-{day:02}"
+
+
+def date_or_span(given: Any) -> str | list[str]:
+    """One :func:`date`, or the first and last of a span, which may be a list or "first to last"."""
+    if isinstance(given, str):
+        given = re.split(r"\s+(?:to|[-\u2013])\s+|,\s*(?=['\"]?\d+[-/.])", given.strip("[]() "))
+    days = [date(str(day).strip("'\" ")) for day in (given if isinstance(given, list | tuple) else [given])]
+    if len(days) not in (1, 2) or days[0] > days[-1]:
+        raise ValueError("write one date, or two as [first, last]")
+    return days if len(days) == 2 else days[0]

@@ -1,0 +1,128 @@
+"""Windows: runs of days, measured by the region's mean temperature in °C.
+
+A window needs no threshold, so it describes heat that the definition of a regional heatwave misses or cuts up.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from heatlib.record import anomalies, events
+
+LENGTHS = (1, 3, 5, 7, 14, 30)  #: in days
+HOT = 0.9  #: named days must be hotter than this share of the record's, in °C or for the time of year
+
+
+def temperature(anomaly: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
+    """The region's mean temperature.
+
+    A site without a value is taken to be as far above its own normal as the others are above theirs. So the mean does
+    not rise when a cool station is missing.
+
+    Args:
+        anomaly: Observed anomalies (..., day, site) in K, with NaN in gaps.
+        data: ``weight`` (site), and the ``climatology`` (day, site) in °C from which the anomalies count.
+
+    Returns:
+        The mean (..., day) in °C; NaN on unknown days.
+    """
+    return events.regional_mean(anomaly, data["weight"]) + data["climatology"].weighted(data["weight"]).mean("site")
+
+
+def means(series: xr.DataArray, days: int) -> xr.DataArray:
+    """The mean of the window that ends on each day.
+
+    Args:
+        series: Values (..., day), with NaN on unknown days.
+        days: The window's length. Up to a tenth of it may be unknown, but not its first or last day.
+
+    Returns:
+        Values like ``series``; NaN where there is no such window.
+
+    >>> means(xr.DataArray([1, 2, 6, np.nan, 5], dims="day"), 2).values.tolist()
+    [nan, 1.5, 4.0, nan, nan]
+    """
+    mean = series.rolling(day=days, min_periods=days - int(anomalies.MAX_MISSING * days)).mean()
+    return mean.where(series.notnull() & series.shift(day=days - 1).notnull())
+
+
+def _smooth(by_day: xr.DataArray, degree: int) -> xr.DataArray:
+    x, known = np.arange(len(by_day)), by_day.notnull().values
+    return by_day.copy(data=np.polynomial.Legendre.fit(x[known], by_day.values[known], degree)(x))
+
+
+def _at_warming(data: xr.Dataset, warming: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """The fitted seasons' regional temperature and adjusted anomaly (year, day), moved along their trend to a warming."""
+    one = data.sel(world="factual", drop=True).isel(year=data["in_fit"].values)
+    anomaly = events.regional_mean(one["adjusted"], one["weight"])
+    known = anomaly.notnull().any("day").values
+    slope = np.polyfit(one["gmst"].values[known], anomaly.mean("day").values[known], 1)[0]
+    shift = slope * (warming - one["gmst"])
+    return temperature(one["anomaly"], one) + shift, anomaly + shift
+
+
+def normals(data: xr.Dataset, seasonal_cycle: bool = True) -> xr.DataArray:
+    """What turns the regional mean of *simulated* anomalies into °C.
+
+    The baseline's daily means will not do. Each is a mean of a few noisy values, and the anomalies to which the model
+    was fitted hold that noise already. This is the smooth course of the season over all fitted years (a polynomial
+    with two degrees for each month), less the part of it that the model's anomalies have themselves.
+
+    Args:
+        data: From :func:`heatlib.record.steps.define`.
+        seasonal_cycle: Whether the model's margins follow the day of the season, with one degree for each month.
+
+    Returns:
+        The normals (day) in °C, the same for every climate.
+    """
+    celsius, anomaly = (series.mean("year") for series in _at_warming(data, 0))
+    months = max(round(data.sizes["day"] / 30.5), 1)
+    normal = _smooth(celsius, 2 * months) - _smooth(anomaly, months * seasonal_cycle)
+    return normal.rename("normal").assign_attrs(units="degC")
+
+
+def hottest(season: xr.DataArray, first: int, last: int, lengths: Sequence[int] = LENGTHS) -> pd.DataFrame:
+    """The hottest window of each length that holds some given days.
+
+    Args:
+        season: The region's :func:`temperature` (day) in °C, with its ``date``.
+        first: The position of the first of those days.
+        last: That of the last.
+        lengths: In days. One for which the season or its gaps leave no window gets no row.
+
+    Returns:
+        ``days``, ``start``, ``end``, ``temperature`` in °C, and ``at_least`` where unknown days may hide a hotter one.
+    """
+    rows, dates = [], season["date"].values
+    for days in lengths:
+        ends = np.arange(max(last, days - 1), min(first + days, len(dates)))
+        if len(ends) and np.isfinite(found := means(season, days).values[ends]).any():
+            end = ends[np.nanargmax(found)]
+            rows.append((days, dates[end - days + 1], dates[end], np.nanmax(found), np.isnan(found).any()))
+    return pd.DataFrame(rows, columns=["days", "start", "end", "temperature", "at_least"])
+
+
+def levels(table: pd.DataFrame, data: xr.Dataset, warming: float, seasonal_cycle: bool = True) -> list[float]:
+    """What a simulated window must reach to be as rare as each observed one.
+
+    The noise of the baseline's means makes the model's anomalies a little wider than the weather is: by 1 to 2% for a
+    baseline of 30 years. A window's distance from the mean of its climate is stretched by as much.
+
+    Args:
+        table: From :func:`hottest`.
+        data: From :func:`heatlib.record.steps.define`.
+        warming: Of the windows' season, in K.
+        seasonal_cycle: As for :func:`normals`.
+
+    Returns:
+        A level in °C for each row.
+    """
+    celsius, anomaly = _at_warming(data, warming)
+    normal, found = normals(data, seasonal_cycle), []
+    for days, observed in zip(table["days"], table["temperature"], strict=True):
+        model, real = (float(means(series, days).std()) for series in (anomaly, celsius - normal))
+        centre = float(means(normal, days).max() + anomaly.mean())
+        found.append(centre + (observed - centre) * model / real)
+    return found
