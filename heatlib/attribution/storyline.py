@@ -15,20 +15,13 @@ from numpy.typing import NDArray
 from heatlib.attribution import margins, scenarios
 from heatlib.attribution.generator import Generator
 from heatlib.base import parallel
-from heatlib.record import events
+from heatlib.base.job import Job
+from heatlib.record import events, steps, windows
 
 RAREST = 1e-4  #: a chance a day, at either end
 _DRAWS_AT_ONCE = 20
 #: What is told of the event in each climate, with its unit.
-MEASURES = {
-    "duration": "days",
-    "intensity": "K",
-    "mean_intensity": "K",
-    "extent": "share of area",
-    "severity": "K days",
-    "temperature": "degC",
-    "mean_temperature": "degC",
-}
+MEASURES = events.PROPERTIES | dict.fromkeys(["temperature", "mean_temperature", "window_temperature"], "degC")
 
 
 def transplant(season: xr.DataArray, climates: xr.Dataset, own: str) -> xr.DataArray:
@@ -52,7 +45,7 @@ def _duration(flagged: NDArray, core: NDArray, known: NDArray, min_days: int) ->
     edges = np.diff(flagged.astype(int), prepend=0, append=0)
     runs = [(a, b) for a, b in zip(*(np.flatnonzero(edges == e) for e in (1, -1)), strict=True) if core[a:b].any()]
     if not runs:
-        return 0, False
+        return 0, not known[core].all()
     first, stop = max(runs, key=lambda run: run[1] - run[0])
     return stop - first + min_days - 1, not np.pad(known, 1)[[first, stop + 1]].all()
 
@@ -60,11 +53,13 @@ def _duration(flagged: NDArray, core: NDArray, known: NDArray, min_days: int) ->
 def _measure(
     field: xr.DataArray, days: NDArray, data: xr.Dataset, min_days: int, area_fraction: float
 ) -> xr.Dataset:  # fmt: skip
-    weights, celsius = data["weight"], field + data["climatology"]
-    core = days & (days.cumsum() >= min_days)
-    area = events.area_in_heatwave(field, data["threshold"], weights, min_days)
-    one = field.isel({dim: 0 for dim in field.dims[:-2]})
-    known = events.reporting(one, weights, min_days).values >= events.MIN_REPORTING - events.TIE
+    weights, (first, last), position = data["weight"], np.flatnonzero(days)[[0, -1]], np.arange(len(days))
+    ends = first + min_days - 1, last  # of the runs that lie within these days or, if they are too few, hold them
+    core = (position >= min(ends)) & (position <= max(ends))
+    one = field.isel({dim: 0 for dim in field.dims[:-2]}, drop=True)
+    blind = events.unknown(one, weights, min_days)
+    area = events.area_in_heatwave(field, data["threshold"], weights, min_days).where(~blind)
+    known = ~blind.values & (position >= min_days - 1)
     duration, cut = xr.apply_ufunc(
         lambda flagged: _duration(flagged, core, known, min_days),
         events.regional_indicator(area, area_fraction),
@@ -72,20 +67,20 @@ def _measure(
         output_core_dims=[[], []],
         vectorize=True,
     )
-    over = (field - data["threshold"]).clip(min=0)
-    course, warmth, excess = (x.weighted(weights).mean("site") for x in (field, celsius, over))
-    peaks, hottest = (x.isel(day=days).max("day") for x in (field, celsius))
+    heat, warmth = events.daily(field, data["threshold"], weights), windows.temperature(field, data)
+    peaks, hottest = (x.isel(day=days).max("day") for x in (field, field + data["climatology"]))
     return xr.Dataset(
         {
             "duration": duration,
             "at_least": cut,
             "intensity": peaks.max("site"),
-            "mean_intensity": course.isel(day=days).max("day"),
+            "mean_intensity": heat["mean"].isel(day=days).max("day"),
             "extent": area.isel(day=core).max("day"),
-            "severity": excess.isel(day=days).sum("day"),
+            "severity": heat["excess"].isel(day=days).sum("day"),
             "temperature": hottest.max("site"),
             "mean_temperature": warmth.isel(day=days).max("day"),
-            "daily_anomaly": course,
+            "window_temperature": warmth.isel(day=days).mean("day"),
+            "daily_anomaly": heat["mean"],
             "daily_temperature": warmth,
             "daily_area": area,
             "peak_anomaly": peaks,
@@ -105,7 +100,7 @@ def tell(
     area_fraction: float = 0.6,
     workers: int | None = None,
 ) -> xr.Dataset:
-    """An observed heatwave in each climate.
+    """An observed heatwave, or any other days, in each climate.
 
     Its duration is that of the longest regional heatwave that overlaps it, or 0 if there is none: with warming it may
     join its neighbours. All else is taken over its observed days, whether or not they still make a heatwave.
@@ -124,7 +119,9 @@ def tell(
     Returns:
         By ``end`` (the estimate, and the central 95% of the draws) and ``climate``: the ``MEASURES``; the regional
         ``daily_anomaly``, ``daily_temperature`` and ``daily_area`` by day; ``peak_anomaly`` and ``peak_temperature``
-        by site. ``at_least`` marks a duration that runs into the end of the season or of the data.
+        by site. ``at_least`` marks a duration that runs into an unknown day or an end of the season. Of the
+        temperatures in °C, ``temperature`` is the highest at any site, ``mean_temperature`` the regional mean on the
+        hottest day, and ``window_temperature`` the regional mean over all the days. Unknown days are NaN.
     """
 
     def measure(fitted: xr.Dataset) -> xr.Dataset:
@@ -146,24 +143,39 @@ def tell(
     return story.assign(at_least=estimate["at_least"]).assign_coords(during=("day", days), warming=climates["warming"])
 
 
+def example(data: xr.Dataset, job: Job) -> pd.Series | None:
+    """Choose a heatwave to tell when the study names none.
+
+    It is the most severe one in the upper half of the record's range of warming, since taking the warming out of an
+    early one would change nothing. If that half has none, it is the most severe of all.
+
+    Args:
+        data: The result of chapter 1.
+        job: The study.
+
+    Returns:
+        Its row of :func:`heatlib.record.steps.heatwaves`, or None if the record has no heatwave.
+    """
+    found, gmst = steps.heatwaves(data, job).query("world == 'factual'"), data["gmst"].sel(world="factual")
+    warm = found["year"].isin(data["year"].values[gmst >= (gmst.min() + gmst.max()) / 2])
+    found = found[warm] if warm.any() else found
+    return found.loc[found["severity"].idxmax()] if len(found) else None
+
+
 def of(generator: Generator, event: pd.Series, today: float) -> xr.Dataset:
-    """Tell an observed heatwave without warming, in its own year, today and at the study's warming levels.
+    """Tell an observed event without warming, in its own year, today and at the study's warming levels.
 
     Args:
         generator: The fitted model.
-        event: A factual row of :func:`heatlib.record.steps.heatwaves`.
+        event: A factual row of :func:`heatlib.record.steps.heatwaves`, or of
+            :func:`heatlib.record.steps.named_windows`.
         today: Today's warming in K.
 
     Returns:
         The result of :func:`tell`, with the event's ``start`` and ``end``, and its ``own`` climate, as attributes.
     """
     data, study, year = generator.data, generator.job.study, int(event["year"])
-    if data.attrs.get("running_year") == year:
-        season, warming = generator.season(year), data.attrs["running_warming"]
-    else:
-        its = (data["year"] == year) & (data["member"] == event["member"] if "member" in event else True)
-        one = data.sel(world="factual", drop=True).isel(year=int(its.values.argmax()), drop=True)
-        season, warming = one["anomaly"], float(one["gmst"])
+    season, warming = steps.season_of(data, event)
     named = scenarios([level for level in study.warming_levels if level], {str(year): warming, "today": today})
     days = (season["date"].values >= event["start"]) & (season["date"].values <= event["end"])
     climates = generator.climates(named), generator.climates(named, draws=True)

@@ -17,14 +17,11 @@ from heatlib.plots import style
 from heatlib.record import sites
 
 _LINES = {"ne_50m_coastline": 0.6, "ne_50m_admin_0_boundary_lines_land": 0.3}
+_LEAST_REACH = 2e5  # metres from a map's centre to its edge, so that one site has some coast or border round it
 
 
 def projection(cells: xr.Dataset) -> ccrs.Projection:
-    """An equal-area projection about the sites' centre.
-
-    Args:
-        cells: The sites, with ``lon`` and ``lat``.
-    """
+    """An equal-area projection about the sites' centre."""
     return ccrs.LambertAzimuthalEqualArea(*sites.centre(cells))
 
 
@@ -44,12 +41,7 @@ def _outline(name: str, crs: ccrs.Projection, extent: tuple[float, ...]) -> list
 
 
 def draw(axes: Any, cells: xr.Dataset, values: Any, size: float = 1, **colours: Any) -> Any:
-    """Draw grid cells as polygons, or stations as dots, on a cartopy axes. Returns what a colour bar needs.
-
-    Args:
-        cells: The sites, with ``lon`` and ``lat``.
-        **colours: ``cmap`` and ``clim``.
-    """
+    """Draw grid cells as polygons, or stations as dots, with ``cmap`` and ``clim``. Returns what a colour bar needs."""
     crs = axes.projection
     if "lon_corners" in cells.coords:
         points = _project(crs, cells["lon_corners"], cells["lat_corners"])
@@ -60,7 +52,7 @@ def draw(axes: Any, cells: xr.Dataset, values: Any, size: float = 1, **colours: 
         artist = axes.scatter(*points.T, s=area, edgecolors="0.3", linewidths=0.3, zorder=3)
     artist.set(array=np.asarray(values), **colours)
     low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
-    middle, half = (low + high) / 2, np.maximum(0.55 * (high - low), max(0.4 * (high - low).max(), 5e4))
+    middle, half = (low + high) / 2, np.maximum(0.55 * (high - low), max(0.4 * (high - low).max(), _LEAST_REACH))
     extent = tuple(np.column_stack([middle - half, middle + half]).ravel())
     axes.set(xlim=extent[:2], ylim=extent[2:])
     for name, width in _LINES.items():
@@ -68,25 +60,29 @@ def draw(axes: Any, cells: xr.Dataset, values: Any, size: float = 1, **colours: 
     return artist
 
 
-def fields(cells: xr.Dataset, values: Mapping[str, Any], alt: str, shared: str = "", columns: int = 3) -> None:
-    """A map for each entry of ``values``. With a label as ``shared``, they have one colour bar.
+def limits(values: Any) -> tuple[tuple[float, float], str]:
+    """The ends of a colour scale that a far value, such as a summit's, does not stretch; and the bar's ``extend``."""
+    low, first, third, high = np.nanquantile(values, [0, 0.25, 0.75, 1])
+    reach = 1.5 * (third - first) or np.inf
+    ends = max(low, first - reach), min(high, third + reach)
+    return ends, ("neither", "min", "max", "both")[int(ends[0] > low) + 2 * int(ends[1] < high)]
 
-    Args:
-        cells: The sites, with ``lon`` and ``lat``.
-        values: A value for each site, by the title of its map.
-        shared: The label of one colour bar for all maps; if empty, each has its own.
-    """
+
+def fields(
+    cells: xr.Dataset, values: Mapping[str, Any], alt: str, shared: str = "", columns: int = 3, cmap: str = "viridis"
+) -> None:
+    """A map for each title in ``values``. With a label as ``shared``, they have one colour bar."""
     height = min(style.WIDTH / min(columns, len(values)), 3.2) * (1.1 if shared else 1.2)
     figure, panels = style.panels(len(values), columns, height, projection=projection(cells))
     everything = np.concatenate([np.ravel(v) for v in values.values()])
     for axes, (title, field) in zip(panels, values.items(), strict=True):
-        shown = everything if shared else np.asarray(field)
-        artist = draw(axes, cells, field, cmap="viridis", clim=(shown.min(), shown.max()))
+        clim, extend = limits(everything if shared else np.asarray(field, float))
+        artist, bar = draw(axes, cells, field, cmap=cmap, clim=clim), {"location": "bottom", "extend": extend}
         axes.set_title(title)
         if not shared:
-            figure.colorbar(artist, ax=axes, location="bottom", shrink=0.85, pad=0.02).ax.locator_params(nbins=4)
+            figure.colorbar(artist, ax=axes, shrink=0.85, pad=0.02, **bar).ax.locator_params(nbins=4)
     if shared:
-        figure.colorbar(artist, ax=panels, location="bottom", shrink=0.5, aspect=30, label=shared)
+        figure.colorbar(artist, ax=panels, shrink=0.5, aspect=30, label=shared, **bar)
     style.show(figure, alt)
 
 
@@ -113,12 +109,7 @@ def hottest_spell(uniform: xr.DataArray, days: int = 5) -> xr.DataArray:
 
 
 def spells(cells: xr.Dataset, records: Mapping[str, xr.DataArray], days: int = 5) -> None:
-    """The hottest spell of each record, as a row of daily maps.
-
-    Args:
-        records: Uniform values (year, day, site), by name.
-        days: The number of maps in a row.
-    """
+    """The hottest spell of each named record of uniform values (year, day, site), as a row of daily maps."""
     figure, panels = style.panels(days * len(records), days, 1.6, projection=projection(cells))
     for row, (name, uniform) in enumerate(records.items()):
         for day, field in enumerate(hottest_spell(uniform, days)):

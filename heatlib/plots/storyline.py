@@ -11,15 +11,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from heatlib.plots import maps, report, style
+from heatlib.record import dates, properties
 
 _MARGIN = 7  # days shown on either side of the event
 
 
 def label(climate: str, warming: float) -> str:
-    """Name a climate.
-
-    Args:
-        warming: In K.
+    """Name a climate, with its warming in K.
 
     >>> label("today", 1.234), label("2 K", 2), label("counterfactual", 0)
     ('today, 1.23 K', '2 K', 'no warming')
@@ -35,12 +33,7 @@ def _each(story: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def draw_course(axes: Axes, story: xr.Dataset, name: str, own: str) -> None:
-    """Draw a line for each climate.
-
-    Args:
-        story: From :func:`heatlib.attribution.storyline.tell`.
-        own: The climate in which the event happened; it is black.
-    """
+    """Draw the daily series ``name`` in each climate. The one in which the event happened, ``own``, is black."""
     during = np.flatnonzero(story["during"])
     shown = story.isel(day=slice(max(during[0] - _MARGIN, 0), during[-1] + _MARGIN + 1))
     x, warm = np.arange(shown.sizes["day"]), style.warming_colours(list(story["warming"].values))
@@ -52,48 +45,40 @@ def draw_course(axes: Axes, story: xr.Dataset, name: str, own: str) -> None:
         axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
     axes.axvspan(*(x[shown["during"].values][[0, -1]] + [-0.5, 0.5]), color="0.93", zorder=0)
     ticks = x[:: -(-len(x) // 6)]
-    axes.set_xticks(
-        ticks, [pd.Timestamp(f"2000{d[4:7]}").strftime(f"{int(d[8:])} %b") for d in shown["date"].values[ticks]]
-    )
+    axes.set_xticks(ticks, [short_date(day) for day in shown["date"].values[ticks]])
+
+
+def short_date(day: str) -> str:
+    """A date given as YYYY-MM-DD, as a label such as "2 Aug"."""
+    return f"{int(day[8:])} {dates.MONTHS[int(day[5:7]) - 1][:3]}"
 
 
 def course(story: xr.Dataset, own: str) -> None:
-    """Show the region's temperature, anomaly and area in heatwave day by day.
-
-    Args:
-        story: From :func:`heatlib.attribution.storyline.tell`.
-        own: The climate in which the event happened; it is black.
-    """
-    figure, panels = style.panels(3, 1, 2.1)
+    """Show the region's temperature, anomaly and area in heatwave day by day; ``own`` is the event's climate."""
     names = {"temperature": "Regional mean (°C)", "anomaly": "Its anomaly (K)", "area": "Area in heatwave"}
+    if story.sizes["site"] == 1:
+        names = {"temperature": "Temperature (°C)", "anomaly": "Anomaly (K)"}
+    figure, panels = style.panels(len(names), 1, 2.1)
     for axes, (name, words) in zip(panels, names.items(), strict=True):
         draw_course(axes, story, f"daily_{name}", own)
         axes.set_ylabel(words)
-    panels[-1].yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        if name == "area":
+            axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     style.legend(figure, 6)
-    style.show(figure, "The event day by day in each climate: mean temperature, its anomaly, and area in heatwave.")
+    style.show(figure, f"The event day by day in each climate: {'; '.join(names.values())}.")
 
 
 def peaks(story: xr.Dataset, cells: xr.Dataset, name: str = "temperature") -> None:
-    """Map each site's highest value in the event.
-
-    Args:
-        story: From :func:`heatlib.attribution.storyline.tell`.
-        name: ``"temperature"`` (°C) or ``"anomaly"`` (K).
-    """
+    """Map each site's highest ``"temperature"`` (°C) or ``"anomaly"`` (K) in the event."""
     fields = {words: part[f"peak_{name}"].sel(end="estimate").values for words, part in _each(story).items()}
-    known = np.isfinite(next(iter(fields.values())))
     words = f"Highest {name} in the event ({'°C' if name == 'temperature' else 'K'})"
-    fields = {title: values[known] for title, values in fields.items()}
-    maps.fields(cells.isel(site=known), fields, f"Maps, one for each climate. {words}.", shared=words)
+    maps.fields(cells, fields, f"Maps, one for each climate. {words}.", shared=words, cmap="YlOrRd")
 
 
 def cell(row: Any, name: str) -> str:
-    """Put one measure in words.
-
-    Args:
-        row: A row of ``storyline.csv``.
-    """
+    """One measure of a row of ``storyline.csv``, with its interval."""
+    if np.isnan(row[name]):
+        return "unknown"
     form = {"duration": "{:.0f}", "extent": "{:.0%}"}.get(name, "{:.1f}")
     estimate, low, high = (form.format(row[name + end]).replace("-", "−") for end in ("", "_low", "_high"))
     prefix = "≥ " if name == "duration" and row["duration_at_least"] else ""
@@ -101,32 +86,22 @@ def cell(row: Any, name: str) -> str:
 
 
 def table(rows: pd.DataFrame) -> str:
-    """Tabulate a storyline.
-
-    Args:
-        rows: Those of ``storyline.csv``.
-    """
+    """The rows of ``storyline.csv`` as Markdown."""
     climates = [label(row["climate"], row["warming"]) + " †" * row["extrapolated"] for _, row in rows.iterrows()]
-    heads = [
-        {
-            "duration": "Duration (days)",
-            "extent": "Extent",
-            "intensity": "Intensity (K)",
-            "mean_intensity": "Mean intensity (K)",
-        },
-        {
-            "severity": "Severity (K days)",
-            "temperature": "Hottest site (°C)",
-            "mean_temperature": "Regional mean on the hottest day (°C)",
-        },
-    ]
+    celsius = {
+        "temperature": "Hottest site (°C)",
+        "mean_temperature": "Regional mean on the hottest day (°C)",
+        "window_temperature": "Regional mean over all the days (°C)",
+    }
+    kelvin = {name: properties.heading(name) for name in properties.HEATWAVE} | {"extent": "Extent"}
+    heads = [kelvin, {name: head for name, head in celsius.items() if name in rows}]
     parts = [
         report.table({"Climate": climates} | {head: rows.apply(cell, axis=1, name=name) for name, head in part.items()})
         for part in heads
     ]
     notes = {
         "† Outside the warming of the record: an extrapolation.": rows["extrapolated"].any(),
-        "≥ marks a heatwave that runs into the end of the data or of the season.": rows["duration_at_least"].any(),
+        "≥ marks a heatwave that meets missing data or an end of the season.": rows["duration_at_least"].any(),
         "A duration of 0 means that these days make no regional heatwave.": (rows["duration_low"] == 0).any(),
     }
     return "\n\n".join([*parts, " ".join(note for note, needed in notes.items() if needed)])

@@ -91,7 +91,8 @@ def year_multipliers(covariates: xr.DataArray, draws: int, seed: int = 1, world:
 
     A fit lies closer to a year with high leverage :math:`h_t` than the truth does; the divisor makes up for that.
     Give the same multipliers to both marginal models, so that their errors stay correlated. Each
-    ``world`` has its own, since its weather is its own.
+    ``world`` has its own, since its weather is its own. The resamples are balanced, so that their mean and spread
+    hardly depend on the seed.
 
     Args:
         covariates: The warming (year) in K.
@@ -105,6 +106,11 @@ def year_multipliers(covariates: xr.DataArray, draws: int, seed: int = 1, world:
     design = matrix(covariates)
     leverage = (np.linalg.qr(design.values)[0] ** 2).sum(axis=1)
     noise = np.random.default_rng([seed, draws, *world.encode()]).standard_normal((draws, len(leverage)))
+    if draws > len(leverage):  # balanced: the years' means are then 0, their variances 1 and their covariances 0
+        left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)
+        noise = np.sqrt(draws) * left @ right
+    elif draws > 1:
+        noise = (noise - noise.mean(axis=0)) * np.sqrt(draws / (draws - 1))
     return xr.DataArray(noise / (1 - leverage), dims=("draw", "year"), coords={"year": design["year"]})
 
 

@@ -10,14 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from heatlib.base.errors import InputError
+from heatlib.record import properties
 
-PROPERTIES = {
-    "duration": "days",
-    "intensity": "K",
-    "mean_intensity": "K",
-    "extent": "share of area",
-    "severity": "K days",
-}
+PROPERTIES = {name: kind.unit for name, kind in properties.HEATWAVE.items()}
 MIN_REPORTING = 0.5
 TIE = 1e-9  #: rounding in a sum of weights must not decide whether 60 of 100 sites make 60%
 
@@ -82,7 +77,8 @@ def regional_mean(anomaly: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
     Returns:
         The mean (year, day) in K; NaN on :func:`unknown` days.
     """
-    return anomaly.weighted(weights).mean("site").where(~unknown(anomaly, weights))
+    known = reporting(anomaly, weights, 1)
+    return xr.dot(anomaly.fillna(0), weights / weights.sum(), dim="site") / known.where(known >= MIN_REPORTING - TIE)
 
 
 def area_in_heatwave(
@@ -117,6 +113,22 @@ def regional_indicator(area: xr.DataArray, area_fraction: float = 0.6) -> xr.Dat
     return (area >= area_fraction - TIE).rename("regional_heatwave")
 
 
+def daily(anomaly: xr.DataArray, threshold: xr.DataArray, weights: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The region's heat on each day, from which :mod:`heatlib.record.properties` are found.
+
+    Args:
+        anomaly: Anomalies (year, day, site) in K.
+        threshold: In K, by (site) or (day, site).
+        weights: Each site's weight.
+
+    Returns:
+        In K, by (year, day): the ``peak`` at any site, the :func:`regional_mean` as ``mean``, and the mean ``excess``
+        over the threshold.
+    """
+    excess = regional_mean((anomaly - threshold).clip(min=0), weights)
+    return {"peak": anomaly.max("site"), "mean": regional_mean(anomaly, weights), "excess": excess}
+
+
 def find(
     anomaly: xr.DataArray, threshold: xr.DataArray, weights: xr.DataArray, min_days: int = 3, area_fraction: float = 0.6
 ) -> pd.DataFrame:
@@ -142,20 +154,26 @@ def find(
     anomaly = anomaly.transpose("year", "day", "site")
     area = area_in_heatwave(anomaly, threshold, weights, min_days).transpose("year", "day")
     edges = np.diff(regional_indicator(area, area_fraction).values.astype(int), prepend=0, append=0)
-    peak, mean = anomaly.max("site").values, anomaly.weighted(weights).mean("site").values
-    excess = (anomaly - threshold).clip(min=0).weighted(weights).mean("site").values
-    label = anomaly["date"] if "date" in anomaly.coords else anomaly["day"].broadcast_like(area)
-    labels, years = label.transpose("year", "day").values, anomaly["year"].values
-    blind = np.pad(unknown(anomaly, weights, min_days).transpose("year", "day").values, [(0, 0), (1, 1)])
-    rows, pooled = [], "member" in anomaly.coords and anomaly["member"].dims == ("year",)
-    for (t, first), (_, stop) in zip(np.argwhere(edges == 1), np.argwhere(edges == -1), strict=True):
-        start, cut = first - min_days + 1, blind[t, first] or blind[t, stop + 1]
-        values = peak[t, start:stop].max(), mean[t, start:stop].max(), area.values[t, first:stop].max()
-        severity = excess[t, start:stop].sum()
-        rows.append((labels[t, start], labels[t, stop - 1], stop - start, *values, severity, years[t], cut))
-    types = dict.fromkeys(PROPERTIES, float) | {"duration": int, "year": int, "at_least": bool}
-    table = pd.DataFrame(rows, columns=["start", "end", *types]).astype(types)
-    return table.assign(member=anomaly["member"].values[np.nonzero(edges == 1)[0]]) if pooled else table
+    (t, first), stop = np.nonzero(edges == 1), np.nonzero(edges == -1)[1]
+    start = first - min_days + 1
+    event, day = np.nonzero((np.arange(area.shape[1]) >= start[:, None]) & (np.arange(area.shape[1]) < stop[:, None]))
+    heat = {name: series.values[t[event], day] for name, series in daily(anomaly, threshold, weights).items()}
+    heat["area"] = area.values[t[event], day] * (day >= first[event])
+    labels = (anomaly["date"] if "date" in anomaly.coords else anomaly["day"].broadcast_like(area)).transpose(
+        *area.dims
+    )
+    blind = np.pad(unknown(anomaly, weights, min_days).transpose(*area.dims).values, [(0, 0), (1, 1)])
+    table = pd.DataFrame(
+        {
+            "start": labels.values[t, start],
+            "end": labels.values[t, stop - 1],
+            **properties.measure(heat, np.flatnonzero(day == start[event])),
+            "year": anomaly["year"].values[t].astype(int),
+            "at_least": blind[t, first] | blind[t, stop + 1],
+        }
+    ).astype(dict.fromkeys(PROPERTIES, float) | {"duration": int})
+    pooled = "member" in anomaly.coords and anomaly["member"].dims == ("year",)
+    return table.assign(member=anomaly["member"].values[t]) if pooled else table
 
 
 def holding(table: pd.DataFrame, date: str) -> pd.Series:

@@ -54,7 +54,7 @@ def _smooth(by_day: xr.DataArray, degree: int) -> xr.DataArray:
 
 
 def _at_warming(data: xr.Dataset, warming: float) -> tuple[xr.DataArray, xr.DataArray]:
-    """The fitted seasons' regional temperature and adjusted anomaly (year, day), moved along their trend to a warming."""
+    """The fitted seasons' regional temperature and adjusted anomaly (year, day), moved to one warming in K."""
     one = data.sel(world="factual", drop=True).isel(year=data["in_fit"].values)
     anomaly = events.regional_mean(one["adjusted"], one["weight"])
     known = anomaly.notnull().any("day").values
@@ -78,7 +78,7 @@ def normals(data: xr.Dataset, seasonal_cycle: bool = True) -> xr.DataArray:
         The normals (day) in °C, the same for every climate.
     """
     celsius, anomaly = (series.mean("year") for series in _at_warming(data, 0))
-    months = max(round(data.sizes["day"] / 30.5), 1)
+    months = int(np.clip(round(data.sizes["day"] / 30), 2, 12))  # the degree of the model's cycle
     normal = _smooth(celsius, 2 * months) - _smooth(anomaly, months * seasonal_cycle)
     return normal.rename("normal").assign_attrs(units="degC")
 

@@ -26,14 +26,14 @@ def _require_in_record(temperatures: xr.Dataset, study: Study) -> None:
     for key in ("min_days", "event_duration"):
         if (getattr(study, key) or 0) > (days := temperatures.sizes["day"]):
             raise InputError(f"`{key}` is {getattr(study, key):g}, but a season has {days} days. Lower it.")
-    if not study.event:
+    if not (when := study.event_words):
         return
     first, last = temperatures["year"].values[[0, -1]]
     if (year := event_season(study)) is None:
-        raise InputError(f"`event`: {study.event_words} is outside the months of `season`, {study.season}. Change either.")
+        raise InputError(f"`event`: {when} is outside the months of `season`, {study.season}. Change either.")
     if not first <= year <= last and "running" not in temperatures:
         raise InputError(
-            f"`event`: {study.event_words} is outside the record, which has the seasons {first} to {last}. "
+            f"`event`: {when} is outside the record, which has the seasons {first} to {last}. "
             "Add the files of that season, or correct the date."
         )
 

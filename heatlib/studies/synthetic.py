@@ -32,6 +32,7 @@ STRETCH = 0.05  #: per K of warming
 SHAPE = -0.2
 YEARS = (1850, 2020)
 CENTRES = ((5.0, 48.0), (-4.5, 39.5), (21.0, 52.0), (23.5, 43.5))  #: a cell belongs to the region of the nearest
+_BELOW_MAXIMUM = {"maximum": 0, "mean": 5, "minimum": 10}  # K; the anomalies are the same for each quantity
 _LEVELS = np.linspace(0.05, 0.95, 91)
 _BULK = np.linalg.lstsq(bernstein.basis(_LEVELS), special.ndtri(_LEVELS))[0]
 _TAIL_START = float(bernstein.basis(0.95) @ _BULK)
@@ -60,9 +61,10 @@ def gmst(years: ArrayLike, seed: int = 1) -> xr.DataArray:
     return forced(years) + noise[:, np.asarray(years) - YEARS[0]]
 
 
-def _normal(cells: xr.Dataset, days: int) -> NDArray:
+def _normal(cells: xr.Dataset, days: int, quantity: str = "maximum") -> NDArray:
     """The true mean (day, site) at 0 K, in degC."""
-    return 3 * np.sin(np.linspace(0.3, 2.4, days))[:, None] + 22 - 0.7 * (cells["lat"].values - 47)
+    cycle = 3 * np.sin(np.linspace(0.3, 2.4, days))[:, None]
+    return cycle + 22 - 0.7 * (cells["lat"].values - 47) - _BELOW_MAXIMUM[quantity]
 
 
 def _fields(cells: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -162,7 +164,7 @@ def answer(generator: Generator, question: Question) -> steps.Answer | None:
     data, job = generator.data, generator.job
     if not data.attrs["truth"]:
         return None
-    error = data["climatology"].transpose("day", "site") - _normal(data, data.sizes["day"])
+    error = data["climatology"].transpose("day", "site") - _normal(data, data.sizes["day"], job.study.quantity)
     offset, true = error.mean("day"), climate(data, question.warming)
     true = true.assign({name: true[name] - offset for name in ("curve", "start")})
     region = replace(generator.region, threshold=generator.region.threshold + (error - offset))
@@ -217,7 +219,7 @@ def load(study: Any) -> xr.Dataset:
         for r in np.unique(region):
             chosen = cells.isel(site=region == r)
             values[w][..., region == r] = anomalies(chosen, series, dates.shape[1], study.seed, 11, w, int(r))
-    values += _normal(cells, dates.shape[1])
+    values += _normal(cells, dates.shape[1], study.quantity)
     return (
         cells.assign(
             tasmax=(("world", "year", "day", "site"), values, {"units": "degC"}),

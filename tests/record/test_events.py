@@ -24,7 +24,7 @@ def test_an_event_worked_by_hand():
     x[0, 1:5, :3], x[0, 2:5, 3], x[0, 1, 4] = 1, 2, 9
     x[0, 6:], x[1, 0] = 5, 5  # three hot days, but in two seasons
     found = events.find(field(x), by_site([1] * 5), by_site([1] * 5))
-    assert found.values.tolist() == [pytest.approx([1, 4, 4, 9, 2.4, 0.8, 2.2, 0])]
+    assert found.values.tolist() == [pytest.approx([1, 4, 4, 9, 2.4, 0.8, 2.2, 0, False])]
 
 
 def test_a_gap_breaks_a_run_and_half_the_region_must_report():
@@ -32,6 +32,14 @@ def test_a_gap_breaks_a_run_and_half_the_region_must_report():
     x[0, 2], x[1, :, :2], x[2, :, :3] = np.nan, np.nan, np.nan
     found = events.find(field(x), by_site([1] * 4), by_site([1] * 4))
     assert found[["year", "duration", "extent"]].values.tolist() == [[1, 5, 1]]
+
+
+@pytest.mark.parametrize(("gap", "marked"), [(0, False), (1, True), (6, True), (7, False)])
+def test_an_event_beside_an_unknown_day_lasts_at_least_so_long(gap, marked):
+    x = np.zeros((2, 10, 4))
+    x[0, 2:6], x[0, gap, :3], x[1, :3], x[1, 7:] = 1, np.nan, 1, 1  # the season's own ends are not unknown
+    found = events.find(field(x), by_site([1] * 4), by_site([1] * 4))
+    assert found[["duration", "at_least"]].values.tolist() == [[4, marked], [3, False], [3, False]]
 
 
 @pytest.mark.filterwarnings("ignore")

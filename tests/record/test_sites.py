@@ -66,7 +66,7 @@ def test_voronoi_weights_of_a_lattice_and_of_a_doubled_station():
 @pytest.mark.parametrize(
     ("size", "message"),
     [
-        ((4, 30), "at least 5"),
+        ((0, 30), "no usable site"),
         ((5, 29), "at least 30"),
         ((1501, 30), "at most 1500.*`coarsen`"),
         ((6001, 30, True), "6000"),

@@ -1,6 +1,6 @@
 """The steps of chapter 1, on made-up records."""
 
-import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -39,24 +39,23 @@ def test_worlds_that_differ_before_any_warming_are_remarked_on(record):
     assert "should not yet differ" in prepared(offset)[0].attrs["warnings"][0]
 
 
-def test_a_date_outside_every_heatwave_is_told_what_would_catch_it(record):
+def test_the_season_of_an_event_can_be_left_out(record):
     tasmax = record["tasmax"].copy()
-    season = tasmax[0, -1]
-    season[:] = 15
-    season[40:45, : tasmax.sizes["site"] // 3] = 45
-    share = np.floor(100 * (tasmax.sizes["site"] // 3) / tasmax.sizes["site"]) / 100
-    settings = {"event": str(record["date"].values[-1, 42]), "weights": "equal"}
-    with pytest.raises(InputError, match=f"{share:.0%} of the area.*`area_fraction: {share:g}`"):
-        prepared(record.assign(tasmax=tasmax), **settings)
-    data, job = prepared(record.assign(tasmax=tasmax), **settings, area_fraction=share, event_in_fit=False)
+    tasmax[0, -1], tasmax[0, -1, 40:45] = 15, 45
+    data, job = prepared(record.assign(tasmax=tasmax), event=str(record["date"].values[-1, 42]), event_in_fit=False)
     assert steps.named_event(data, job)["duration"] == 5 and steps.in_fit(data)["year"].max() == 2019
 
 
 def test_lopsided_heatwaves_are_remarked_on_and_a_seasonal_threshold_evens_them_out(record):
     assert steps.lopsided(*prepared(record, threshold_quantile=0.85)) == ""
     mean = record["tasmax"].mean(["world", "year"])
-    wide = record.assign(tasmax=(record["tasmax"] - mean) * xr.where(record["day"] > 61, 2, 1) + mean)
-    assert "08-02 to 08-31" in steps.lopsided(*prepared(wide, threshold_quantile=0.85))
+    wide = record.assign(tasmax=(record["tasmax"] - mean) * xr.where(record["day"] > 61, 3, 1) + mean)
+    data, job = prepared(wide, threshold_quantile=0.85)
+    table = steps.heatwaves(data, job).query("world == 'factual'")
+    days = [f"{day:%m-%d}" for row in table.itertuples() for day in pd.date_range(row.start, row.end)]
+    late, every = sum(day >= "08-02" for day in days), table["duration"].sum()
+    assert steps.lopsided(data, job).startswith(f"{late} of the {every} heatwave days fall in one third")
+    assert "2 August to 31 August" in steps.lopsided(data, job)
     assert steps.lopsided(*prepared(wide, threshold_quantile=0.85, threshold="seasonal")) == ""
 
 

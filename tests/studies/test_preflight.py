@@ -19,6 +19,7 @@ def record():
     table = pd.DataFrame(np.random.default_rng(0).normal(22, 2, (len(days), 6)).round(1), days, list("ABCDEF"))
     table.loc["2015-07-01":"2015-07-03"] += 12
     table.loc["2018-08-01":"2018-08-06"] += 12
+    table.loc["2019-08-12"] = 22
     table.loc["2019-07-10":"2019-07-14", :"C"] += 12
     return table
 
@@ -51,7 +52,7 @@ def test_the_command_lists_events_by_size_and_what_was_screened(record, study, t
     [
         ({"event": "2023-07-20"}, "outside the record, which has the seasons 1985 to 2020"),
         ({"event": "2018-05-20"}, "outside the months of `season`"),
-        ({"event": "2019-07-12"}, "(?s)2018-08-01.*50% of the area.*`area_fraction: 0.5`"),
+        ({"event": "2019-08-12"}, "(?s)2018-08-01.*12 August 2019 was not hot"),
         ({"baseline": [1951, 1980]}, "baseline is 1951 to 1980"),
         ({"baseline": [1990, 1995]}, "a daily mean needs 10"),
         ({"event_duration": 100}, "a season has 92 days"),
@@ -68,13 +69,13 @@ def test_a_site_without_seasonal_maxima_is_named(record, study):
     record.loc[(record.index.day_of_year + record.index.year) % 7 == 0, "E"] = np.nan
     with pytest.raises(InputError, match="E: under 5 factual seasons.*`exclude_sites`"):
         preflight.check(study())
-    assert "over 5 sites" in preflight.check(study(exclude_sites="E"))
+    assert "over 5 site(s)" in preflight.check(study(exclude_sites="E"))
 
 
 def test_a_sample_says_that_it_is_one_and_still_checks_the_years(study, monkeypatch):
     monkeypatch.setattr(assembly, "GLANCE_BYTES", 0)
-    assert "Only a sample was read" in preflight.check(study(event="2019-07-12"))
-    with pytest.raises(InputError, match="50% of the area"):
-        preflight.check(study(event="2019-07-12"), whole=True)
+    assert "Only a sample was read" in preflight.check(study(event="2019-08-12"))
+    with pytest.raises(InputError, match="was not hot"):
+        preflight.check(study(event="2019-08-12"), whole=True)
     with pytest.raises(InputError, match="baseline is 1951"):
         preflight.check(study(baseline=[1951, 1980]))
