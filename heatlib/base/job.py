@@ -1,5 +1,6 @@
 """A study, and the means to compute it: what every step of every chapter is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,8 @@ class Job:
     scheduler: str | None = None  #: the address of a Dask scheduler
     cached: Cache = field(default_factory=Cache, repr=False)
     sizes: Effort | None = None  #: in place of those that the study's ``effort`` names
+    build_gev: Callable[..., Any] | None = None  #: in place of :func:`heatlib.gev.model.build`
+    build_network: Callable[..., Any] | None = None  #: in place of the function that builds the Keras network
 
     @property
     def effort(self) -> Effort:
@@ -33,9 +36,5 @@ class Job:
         return {"workers": self.workers, "scheduler": self.scheduler, "cache": self.cached}
 
     def brief(self, summers: int) -> dict[str, Any]:
-        """The same for simulating this many summers. A short job is quicker to repeat than to store.
-
-        Returns:
-            ``workers``, ``scheduler`` and ``cache``.
-        """
+        """The same for simulating this many summers. A short job is quicker to repeat than to store."""
         return self.compute | ({} if summers > 500_000 else {"cache": None})
