@@ -9,17 +9,13 @@ from matplotlib import ticker
 from matplotlib.colors import ListedColormap
 
 from heatlib.plots import maps, style
-from heatlib.record import events
+from heatlib.record import dates, events, properties
 
 _PALE = "#77AADD #EE8866 #EEDD88 #FFAABB #99DDFF #44BB99 #BBCC33 #AAAA00 #DDDDDD".split()  # Paul Tol's light scheme
 
 
 def warming(gmst: xr.DataArray) -> None:
-    """GMST in each world.
-
-    Args:
-        gmst: Warming (world, year) in K.
-    """
+    """The warming (world, year) in K."""
     figure, (axes,) = style.panels(height=2.6)
     for series in gmst:
         axes.plot(gmst["year"], series, color=style.WORLDS[series["world"].item()], label=series["world"].item())
@@ -30,21 +26,16 @@ def warming(gmst: xr.DataArray) -> None:
 
 
 def clusters(cells: xr.Dataset, partition: xr.Dataset, studied: Any, truth: xr.DataArray | None = None) -> None:
-    """The silhouette by number of clusters, and the map of the chosen partition.
-
-    Args:
-        cells: The sites, with ``lon`` and ``lat``.
-        partition: From :func:`heatlib.record.steps.cluster`.
-    """
-    figure, (left,) = style.panels(height=3.4)
-    grid = figure.add_gridspec(1, 3)
-    left.set_subplotspec(grid[0])
-    left.plot(partition["k"], partition["silhouette"], ".", color=style.GREY, alpha=0.4)
-    left.plot(partition["k"], partition["silhouette"].mean("restart"), color=style.BLUE)
-    left.axvline(int(partition["cluster"].max()), color=style.ORANGE, linestyle=":")
-    left.set(xlabel="Number of clusters", ylabel="Silhouette")
-    left.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    axes = figure.add_subplot(grid[1:], projection=maps.projection(cells))
+    """The map of the chosen partition and, if there was a choice, the silhouette by number of clusters."""
+    figure, (axes,) = style.panels(height=3.4, projection=maps.projection(cells))
+    if "silhouette" in partition:
+        grid = figure.add_gridspec(1, 3)
+        axes.set_subplotspec(grid[:2])
+        right = figure.add_subplot(grid[2], xlabel="Number of clusters", ylabel="Silhouette")
+        right.plot(partition["k"], partition["silhouette"], ".", color=style.GREY, alpha=0.4)
+        right.plot(partition["k"], partition["silhouette"].mean("restart"), color=style.BLUE)
+        right.axvline(int(partition["cluster"].max()), color=style.ORANGE, linestyle=":")
+        right.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     colour = (partition["cluster"] - 1) % len(_PALE)
     maps.draw(axes, cells, colour, cmap=ListedColormap(_PALE), clim=(-0.5, len(_PALE) - 0.5))
     place: dict = {"transform": maps.ccrs.PlateCarree(), "zorder": 5}
@@ -54,20 +45,14 @@ def clusters(cells: xr.Dataset, partition: xr.Dataset, studied: Any, truth: xr.D
         usual = truth.groupby(partition["cluster"].reset_coords(drop=True)).median().values
         wrong = truth.values != usual[partition["cluster"].values - 1]
         axes.plot(cells["lon"][wrong], cells["lat"][wrong], "kx", markersize=5, **place)
-    for site in np.flatnonzero(partition["is_medoid"]):
+    for site in np.flatnonzero(partition["is_medoid"]) if "silhouette" in partition else ():
         label, frame = str(partition["cluster"].values[site]), {"boxstyle": "circle", "fc": "white", "pad": 0.15}
         axes.text(cells["lon"][site].item(), cells["lat"][site].item(), label, ha="center", bbox=frame, **place)
-    style.show(figure, "Left: silhouette against the number of clusters. Right: map of the clusters, numbered.")
+    style.show(figure, "Map of the sites, coloured by cluster; and any silhouettes against the number of clusters.")
 
 
 def one_site(anomaly: xr.DataArray, threshold: xr.DataArray, min_days: int) -> None:
-    """One season at one site, with its hot days and its local heatwave days.
-
-    Args:
-        anomaly: Anomalies (day) in K.
-        threshold: In K; one value, or one a day.
-        min_days: The fewest hot days in a row.
-    """
+    """One season's anomalies (day) at one site, in K, with its hot days and its local heatwave days."""
     figure, (axes,) = style.panels(height=2.7)
     day, flagged = anomaly["day"], events.local_indicator(anomaly, threshold, min_days)
     axes.plot(day, anomaly, color=style.GREY, linewidth=1)
@@ -80,19 +65,13 @@ def one_site(anomaly: xr.DataArray, threshold: xr.DataArray, min_days: int) -> N
 
 
 def one_season(local: xr.DataArray, area: xr.DataArray, area_fraction: float) -> None:
-    """The local indicators of one season, and the share of the region that they add up to.
-
-    Args:
-        local: The local indicator (day, site).
-        area: The share of the region in heatwave (day).
-        area_fraction: The share from which that is a regional heatwave.
-    """
+    """The local indicators (day, site) of one season, and the share of the region (day) that they add up to."""
     figure, (top, bottom) = style.panels(2, 1, 1.9)
-    flags = local.transpose("site", "day")
-    top.pcolormesh(
-        area["day"], np.arange(len(flags)), flags, cmap=ListedColormap(["0.95", style.ORANGE]), vmin=0, vmax=1
-    )
+    flags = local.transpose("site", "day").sortby("lat")
+    edges = np.append(area["day"], area["day"][-1] + 1) - 0.5, np.arange(len(flags) + 1) + 0.5
+    top.pcolormesh(*edges, flags, cmap=ListedColormap(["0.95", style.ORANGE]), vmin=0, vmax=1)
     top.set(ylabel="Site, south to north")
+    top.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
     bottom.sharex(top)
     bottom.bar(
         area["day"], area, 1, color=np.where(events.regional_indicator(area, area_fraction), style.ORANGE, "0.7")
@@ -102,20 +81,37 @@ def one_season(local: xr.DataArray, area: xr.DataArray, area_fraction: float) ->
     style.show(figure, "Top: which sites are in a local heatwave on each day. Bottom: their share of the region.")
 
 
-def timeline(table: pd.DataFrame, years: xr.DataArray) -> None:
-    """The duration and severity of every observed event.
-
-    Args:
-        table: From :func:`heatlib.record.steps.heatwaves`.
-    """
+def timeline(table: pd.DataFrame, years: xr.DataArray, unknown: xr.DataArray | None = None) -> None:
+    """The duration and severity of every observed event. Seasons with ``unknown`` days (year, day) are shaded."""
     figure, panels = style.panels(2, 1, 1.9)
     known = np.append(years, table["year"])  # a running season lies beyond the years
+    blind = pd.Series() if unknown is None else unknown.mean("day").to_series().groupby("year").mean()
     for axes, name in zip(panels, ("duration", "severity"), strict=True):
         for world, rows in table.groupby("world"):
             marker = "o" if world == "factual" else "x"
             axes.plot(rows["year"], rows[name], marker, color=style.WORLDS[str(world)], markersize=4, label=world)
-        axes.set(ylabel=f"{name.capitalize()} ({events.PROPERTIES[name]})", xlim=(known.min() - 1, known.max() + 1))
+        for year, share in blind[blind > 0].items():
+            axes.axvspan(year - 0.5, year + 0.5, color="0.75", alpha=share, linewidth=0, zorder=0)
+        axes.set(ylabel=properties.heading(name), xlim=(known.min() - 1, known.max() + 1), ylim=(0, None))
+    panels[0].yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     panels[1].set(xlabel="Year")
     if table["world"].nunique() > 1:
         style.legend(figure)
     style.show(figure, "Duration and severity of each regional heatwave in the record, by year.")
+
+
+def windows(season: xr.DataArray, normal: xr.DataArray, table: pd.DataFrame) -> None:
+    """A season's regional mean and its normals (day) in °C, with a bar for each of the windows in ``table``."""
+    figure, (axes,) = style.panels(height=3.2)
+    x, labels = np.arange(season.sizes["day"]), season["date"].values
+    axes.plot(x, season, ".-", color=style.GREY, linewidth=1, label=f"observed, {table['year'].iloc[0]}")
+    axes.plot(x, normal, "k:", label="normal")
+    colours = style.warming_colours(list(table["days"]))
+    for row in table.itertuples():
+        first, words = np.argmax(labels == row.start) - 0.5, f"{row.days} day" + "s" * (row.days != 1)
+        axes.plot([first, first + row.days], [row.temperature] * 2, color=colours[row.days], linewidth=2.5, label=words)
+    ticks = x[:: -(-len(x) // 7)]
+    axes.set_xticks(ticks, [dates.short(day) for day in labels[ticks]])
+    axes.set(ylabel="Regional mean (°C)")
+    style.legend(figure)
+    style.show(figure, "One season's daily regional mean temperature, with a horizontal bar across each window.")

@@ -45,12 +45,7 @@ def draw_course(axes: Axes, story: xr.Dataset, name: str, own: str) -> None:
         axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
     axes.axvspan(*(x[shown["during"].values][[0, -1]] + [-0.5, 0.5]), color="0.93", zorder=0)
     ticks = x[:: -(-len(x) // 6)]
-    axes.set_xticks(ticks, [short_date(day) for day in shown["date"].values[ticks]])
-
-
-def short_date(day: str) -> str:
-    """A date given as YYYY-MM-DD, as a label such as "2 Aug"."""
-    return f"{int(day[8:])} {dates.MONTHS[int(day[5:7]) - 1][:3]}"
+    axes.set_xticks(ticks, [dates.short(day) for day in shown["date"].values[ticks]])
 
 
 def course(story: xr.Dataset, own: str) -> None:

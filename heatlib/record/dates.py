@@ -18,6 +18,11 @@ def in_words(first: str, last: str | None = None) -> str:
     return " ".join([*start, "to", *end] if start else end)
 
 
+def short(day: str) -> str:
+    """A date given as YYYY-MM-DD, as a label such as "2 Aug"."""
+    return f"{int(day[8:])} {MONTHS[int(day[5:7]) - 1][:3]}"
+
+
 def spans(years: Iterable[int]) -> str:
     """Years, with those in a row joined.
 
