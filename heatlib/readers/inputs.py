@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from heatlib.base.errors import InputError
-from heatlib.readers.assembling.assembly import assemble, is_clustered
+from heatlib.readers.assembling.assembly import assemble, counted, is_clustered
 from heatlib.readers.notes import WARNING, Notes, spans
 from heatlib.readers.options import InputOptions, input_files
-from heatlib.readers.services import cmip6, download, dwd, ghcn
+from heatlib.readers.services import cmip6, cpc, download, dwd, ghcn
 from heatlib.record import screening, sites
 
-SERVICES = {"dwd": dwd, "ghcn": ghcn, "cmip6": cmip6}
+SERVICES = {"dwd": dwd, "ghcn": ghcn, "cpc": cpc, "cmip6": cmip6}
 
 
 def _read(options: InputOptions, plan: download.Plan | None, glance: bool = False) -> xr.Dataset:
@@ -51,7 +51,8 @@ def load(options: InputOptions) -> xr.Dataset:
         `tasmax(world, year, day, site)` in degC, with NaN in gaps, and `gmst(world, year)`, smoothed, in K above the
         mean over `gmst_baseline` (the counterfactual's, if there are two worlds). A season counts for the year it ends
         in, and has no 29 February. Sites run from south to north, then from west to east. The attribute `notes` has a
-        line for each thing dropped or assumed.
+        line for each thing dropped or assumed, and `warnings` lists what was read as given but looks wrong. `tasmax`
+        keeps its name if `quantity` asks for minima or means.
 
         With pooled members `year` repeats, and `member(year)` tells them apart. A world with fewer members than the
         other is padded with seasons of NaN.
@@ -74,14 +75,7 @@ def downloads(options: InputOptions, online: bool) -> list[Path]:
 
 
 def screened(dataset: xr.Dataset) -> pd.DataFrame:
-    """The values that the screening set aside.
-
-    Args:
-        dataset: What :func:`load` returned. It carries the list as text, in the attribute `screened`.
-
-    Returns:
-        A row for each value: `world`, `member`, `site`, `date`, `value` (degC) and `reason`.
-    """
+    """A row for each value that the screening set aside: world, member, site, date, value (degC) and reason."""
     text = io.StringIO(dataset.attrs.get("screened") or ",".join(screening.COLUMNS))
     return pd.read_csv(text, dtype=str, keep_default_na=False).astype({"value": float})
 
@@ -123,7 +117,7 @@ def describe(dataset: xr.Dataset) -> str:
         "Calendar": attrs.get("calendar"),
         "Years": f"{attrs.get('seasons') or spans(years)} ({count} seasons)",
         "Season": f"{first} to {last} ({dataset.sizes['day']} days)",
-        "Sites": f"{len(lon)} {'grid cells' if 'row' in dataset.coords else 'stations'}, "
+        "Sites": f"{counted(dataset)}, "
         f"longitude {lon.min():.2f} to {lon.max():.2f}, latitude {lat.min():.2f} to {lat.max():.2f}",
         "Gaps": f"{gaps.sum().item()} values ({by_site.mean():.2%}){worst}" if by_site.any() else "none",
         "Screened": f"{len(screened(dataset)) or 'no'} value(s) set aside" if "screened" in attrs else None,
@@ -164,10 +158,6 @@ def glance(options: InputOptions, whole: bool = False) -> xr.Dataset | str:
 
 
 def check(options: InputOptions) -> str:
-    """Describe a study's input; :func:`heatlib.studies.preflight.check` goes on to its events.
-
-    Returns:
-        What :func:`glance` found, as text.
-    """
+    """What :func:`glance` finds, as text. :func:`heatlib.studies.preflight.check` goes on to the events."""
     found = glance(options)
     return found if isinstance(found, str) else describe(found)

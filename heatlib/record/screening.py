@@ -8,7 +8,6 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
@@ -34,6 +33,13 @@ MARGIN, SPREADS = 8.0, 6.0  #: an outlier passes its neighbours by this many K, 
 JUMP = 25.0  #: K from the days on both sides
 FARTHEST = 30.0  #: K from the site's normal, or seven standard deviations if that is more
 STUCK_DAYS = (7, 20)  #: a run is stuck from a length in this range, depending on how often the site repeats a value
+
+
+def neighbours(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """The positions (site, rank) of each site's `NEIGHBOURS` nearest others, or of all others if there are fewer."""
+    points = unit_vectors(lon, lat)
+    order = KDTree(points).query(points, list(range(1, min(NEIGHBOURS + 1, len(points)) + 1)))[1]
+    return np.array([row[row != site][: len(row) - 1] for site, row in enumerate(order)])
 
 
 def _spread(values: np.ndarray) -> float:
@@ -104,14 +110,14 @@ def flags(values: np.ndarray, lon: np.ndarray, lat: np.ndarray, stations: bool =
 
     Args:
         values: Temperatures in degC, as (year, day, site), with NaN in gaps.
+        lon: The sites' degrees east.
+        lat: Their degrees north.
         stations: Whether the sites are instruments, which can stick or have units of their own, unlike grid cells.
 
     Returns:
         For each value a position in `REASONS`; 0 for those to keep.
     """
-    points = unit_vectors(lon, lat)
-    order = KDTree(points).query(points, list(range(1, min(NEIGHBOURS + 1, len(points)) + 1)))[1]
-    near = np.array([row[row != site][: len(row) - 1] for site, row in enumerate(order)])
+    near = neighbours(lon, lat)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # means and medians of nothing but gaps
         found = IMPOSSIBLE * ((values < LOWEST) | (values > HIGHEST)).astype(np.int8)
@@ -130,41 +136,23 @@ def flags(values: np.ndarray, lon: np.ndarray, lat: np.ndarray, stations: bool =
     return found
 
 
-def screen(tasmax: xr.DataArray, thorough: bool = True) -> tuple[xr.DataArray, pd.DataFrame]:
-    """Set aside the values that cannot be weather, in each world and member by itself.
+def screen(values: np.ndarray, dates: np.ndarray, sites: pd.DataFrame, thorough: bool = True) -> pd.DataFrame:
+    """Turn the values of one record that cannot be weather into NaN, in place.
 
     Args:
-        tasmax: Temperatures in degC, as (year, day, site) or (world, year, day, site), with `lon` and `lat`. It is a
-            grid if it has the coordinate `row`. `member(year)`, `date(year, day)` and `name(site)` are used if present.
+        values: Temperatures in degC, as (year, day, site).
+        dates: Their dates (year, day).
+        sites: A row for each site, with `name`, `lon` and `lat`; a grid's also have `row`.
         thorough: If false, only what is no air temperature at all is set aside.
 
     Returns:
-        The temperatures with NaN in place of those values, and a table with a row for each: `world`, `member`,
-        `site`, `date`, `value` (degC) and `reason`.
+        A row for each of those values: `site`, `date`, `value` (degC) and `reason`.
     """
-    full = (tasmax if "world" in tasmax.dims else tasmax.expand_dims(world=["factual"])).transpose(
-        "world", "year", "day", "site"
-    )
-    values, parts = full.values.copy(), []
-    members = full["member"].values if "member" in full.coords else np.full(full.sizes["year"], "")
-    members = np.broadcast_to(members, full.sizes["year"])
-    names = full["name" if "name" in full.coords else "site"].values
-    if "date" in full.coords:
-        dates = full["date"].transpose("year", "day").values
+    if thorough and not np.isnan(values).all():
+        found = flags(values, sites["lon"].to_numpy(), sites["lat"].to_numpy(), "row" not in sites)
     else:
-        dates = np.array([[f"{year} day {day}" for day in full["day"].values] for year in full["year"].values])
-    for world, own in zip(full["world"].values, values, strict=True):
-        for member in dict.fromkeys(members):
-            rows = np.flatnonzero(members == member)
-            if thorough and not np.isnan(own[rows]).all():
-                found = flags(own[rows], full["lon"].values, full["lat"].values, "row" not in full.coords)
-            else:
-                found = IMPOSSIBLE * ((own[rows] < LOWEST) | (own[rows] > HIGHEST))
-            year, day, site = np.nonzero(found)
-            reason, year = np.array(REASONS)[found[year, day, site]], rows[year]
-            listed = world, member, names[site], dates[year, day], own[year, day, site], reason
-            parts.append(pd.DataFrame(dict(zip(COLUMNS, listed, strict=True))))
-            own[year, day, site] = np.nan
-    result = full.copy(data=values)
-    result = result if "world" in tasmax.dims else result.isel(world=0, drop=True)
-    return result.transpose(*tasmax.dims), pd.concat(parts, ignore_index=True)
+        found = IMPOSSIBLE * ((values < LOWEST) | (values > HIGHEST))
+    year, day, site = at = np.nonzero(found)
+    listed = sites["name"].to_numpy()[site], dates[year, day], values[at], np.array(REASONS)[found[at]]
+    values[at] = np.nan
+    return pd.DataFrame(dict(zip(COLUMNS[2:], listed, strict=True)))

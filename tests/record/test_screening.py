@@ -5,7 +5,12 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
-from heatlib.record.screening import screen
+from heatlib.record import screening
+
+
+def screen(tasmax, thorough=True):
+    clean, sites = tasmax.copy(), tasmax["site"].to_dataframe("name")
+    return clean, screening.screen(clean.values, np.full(clean.shape[:2], "a day"), sites, thorough)
 
 
 @pytest.fixture
@@ -56,3 +61,20 @@ def test_records_mountains_coasts_and_coarse_units_are_kept(tasmax):
     tasmax[..., 1] = tasmax[..., 1].where(tasmax[..., 1] > 32, 10 + tasmax[..., 1] / 4)
     tasmax[..., 2] = (tasmax[..., 2] / 2).round() * 2
     assert screen(tasmax)[1].empty
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_a_few_sites_are_screened_by_their_own_days(count, tasmax):
+    few = tasmax[..., :count]
+    assert screen(few)[1].empty
+    few[4, 10, 0], few[5, 30:40, 0], few[6, 20, 0] = 62, 24.05, 0
+    reasons = screen(few)[1]["reason"].value_counts()
+    assert reasons["stuck sensor"] == 10 and reasons["zero for a gap"] == 1 and reasons.sum() == 12
+
+
+def test_a_summer_night_of_zero_is_kept_where_frost_happens(tasmax):
+    nights = 13 + (tasmax[..., :1] - 24) / 1.5
+    nights[3, 5], nights[9, 2] = 0, 1.1
+    assert screen(nights)[1].empty
+    nights[9, 2] = 13
+    assert screen(nights)[1]["reason"].tolist() == ["zero for a gap"]

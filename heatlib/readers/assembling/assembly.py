@@ -1,7 +1,8 @@
 """From a study's local files to one labelled dataset."""
 
+import json
 import re
-from itertools import zip_longest
+from itertools import product, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from heatlib.readers.formats import archives, netcdf
 from heatlib.readers.formats.fields import GLANCE_BYTES, read_fields
 from heatlib.readers.formats.grids import LAT_CORNERS, LON_CORNERS
 from heatlib.readers.formats.stations import read_stations
-from heatlib.readers.notes import Notes, some, spans
+from heatlib.readers.notes import WARNING, Notes, some, spans
 from heatlib.readers.options import InputOptions, expand
 from heatlib.record import sites as geometry
 from heatlib.record.regions import contiguous, wrap
@@ -25,11 +26,7 @@ WORLDS = ("factual", "counterfactual")
 
 
 def is_clustered(options: InputOptions) -> bool:
-    """Whether `region` is a point, which stands for the cluster around it.
-
-    Returns:
-        True for a point, false for `all`, a box or a polygon.
-    """
+    """Whether `region` is a point, which stands for the cluster around it."""
     return isinstance(options.region, list) and len(options.region) == 2
 
 
@@ -82,7 +79,7 @@ def _slots(ensembles: list[list[World]], options: InputOptions, notes: Notes) ->
 
 def event_season(options: InputOptions) -> int | None:
     """The season in which the study's `event` starts; None if there is no event, or it lies in other months."""
-    first = np.ravel(getattr(options, "event", None) or "0")[0]
+    first = (getattr(options, "event_days", None) or ["0"])[0]
     season = int(seasons.season_of(np.array(int(first.replace("-", ""))), options.season))
     return season if season >= 0 else None
 
@@ -138,11 +135,7 @@ def _cells_to_read(world: World, days: np.ndarray, cells: pd.DataFrame, options:
 
 
 def site_coords(sites: pd.DataFrame) -> dict[str, tuple]:
-    """The coordinates along `site`, from a table of sites.
-
-    Args:
-        sites: A row for each site, as in `Record.sites`.
-    """
+    """The coordinates along `site`, from a table like `Record.sites`."""
     lon = contiguous(sites["lon"].to_numpy())
     coords: dict[str, tuple] = {
         "site": ("site", np.arange(len(sites))),
@@ -161,19 +154,25 @@ def site_coords(sites: pd.DataFrame) -> dict[str, tuple]:
     }
 
 
-def _attributes(worlds: list[World], warming: list[pd.Series], n_sites: int, years: np.ndarray) -> dict[str, str]:
+def counted(data: xr.Dataset) -> str:
+    """The number and kind of the sites, in words."""
+    return f"{data.sizes['site']} {'grid cell' if 'row' in data else 'station'}{'s' * (data.sizes['site'] > 1)}"
+
+
+def _attributes(worlds: list[World], warming: list[pd.Series], data: xr.Dataset, years: np.ndarray) -> dict[str, str]:
     records = [record for world in worlds for record in world.records]
     members = [w.member for w in worlds if w.key == "factual"]
     names = (f"{r.run.model} {r.run.member if len(members) == 1 else f'({len(members)} members)'}" for r in records)
     runs = some(filter(None, map(str.strip, names)))
     files = {key: some((r.name for w in worlds if w.key == key for r in w.records), 3) for key in WORLDS}
-    what = f"{n_sites} {'grid cells' if records[0].is_grid else 'stations'}, {years[0]}-{years[-1]}"
+    what = f"{counted(data)}, {years[0]}-{years[-1]}"
     return {
         "layout": "grid" if records[0].is_grid else "stations",
         "label": f"{runs}, {what}" if runs else what,
         "credit": some(filter(None, (record.credit for record in records)), 3),
         "files": "; ".join(f"{key}: {listed}" for key, listed in files.items() if listed),
         "variable": some(record.variable for record in records),
+        "joins": json.dumps(worlds[0].joins(years, data.sizes["site"])),
         "quantity": worlds[0].options.quantity,
         "source_units": some(record.unit or "no stated unit" for record in records),
         "calendar": some(record.calendar for record in records),
@@ -215,41 +214,30 @@ def _require_some(keep: np.ndarray, years: np.ndarray) -> None:
 
 def _screened(data: xr.Dataset, sites: pd.DataFrame, worlds: list[World], options: InputOptions) -> xr.Dataset:
     """The data without the values that cannot be weather, nor the sites that this leaves too few; and their list."""
-    data["tasmax"], table = screen(data["tasmax"], options.screening)
-    tables, dates, notes = [table], data["date"].values, worlds[0].notes
+    values, dates, notes = data["tasmax"].values, data["date"].values, worlds[0].notes
+    members = list(dict.fromkeys(data["member"].values)) if "member" in data else [""]
+    tables, n = [], len(members)
+    for (w, world), (m, member) in product(enumerate(data["world"].values), enumerate(members)):
+        tables.append(screen(values[w, m::n], dates[m::n], sites, options.screening).assign(world=world, member=member))
     if "running" in data:  # it is judged as one more season of the first member
-        own = data["tasmax"].isel(world=0, year=data["year"].values.searchsorted(np.unique(data["year"])))
-        own = own.drop_vars(["member", "running_date"], errors="ignore")
-        last = own.isel(year=[0]).copy(data=data["running"].values[None])
-        last["date"] = ("year", "day"), data["running_date"].values[None]
-        clean, table = screen(xr.concat([own, last], "year"), options.screening)
-        data["running"].values, dates = clean.values[-1], np.append(dates, last["date"])
-        tables.append(table[table["date"].isin(last["date"].values[0])])
+        own, dates = np.vstack([values[0, ::n], [data["running"]]]), np.vstack([dates[::n], data["running_date"]])
+        table = screen(own, dates, sites, options.screening).assign(world="factual", member="")
+        tables.append(table[table["date"].isin(dates[-1])])
+        data["running"].values = own[-1]
     table = pd.DataFrame([(w.key, "", *row) for w in worlds for r in w.records for row in r.screened], columns=COLUMNS)
-    table = pd.concat(
-        [*tables, table[table["date"].isin(dates.ravel()) & table["site"].isin(sites["name"])]], ignore_index=True
-    )
+    table = pd.concat([*tables, table[table["date"].isin(dates.ravel()) & table["site"].isin(sites["name"])]])[COLUMNS]
     for reason, rows in table.groupby("reason"):
-        counts = rows.groupby("site")["date"].agg(["first", "size"]).join(rows.groupby("site")["value"].first())
-        notes.name(
-            f"Screened as {reason}, and read as missing ({len(rows)} in all)",
-            (
-                f"{site} ({x:.1f} degC on {day}{f' and {n - 1} more' * (n > 1)})"
-                for site, day, n, x in counts.itertuples()
-            ),
-        )
-    keep = screening.covered(data["tasmax"].values, sites, options.min_coverage, notes)
+        counts = rows.groupby("site").agg(day=("date", "first"), n=("date", "size"), x=("value", "first")).itertuples()
+        named = (f"{site} ({x:.1f} degC on {day}{f' and {n - 1} more' * (n > 1)})" for site, day, n, x in counts)
+        notes.name(f"Screened as {reason}, and read as missing ({len(rows)} in all)", named)
+    keep = screening.covered(values, sites, options.min_coverage, notes)
     _require_some(keep, data["year"].values)
     data = data if keep.all() else data.isel(site=keep).assign_coords(site_coords(sites[keep]))
     return data.assign_attrs(screened=table.to_csv(index=False, lineterminator="\n"))
 
 
 def assemble(options: InputOptions, notes: Notes, glance: bool = False) -> xr.Dataset:
-    """The dataset of `inputs.load`, however small. With `glance`, only three seasons of large files are read.
-
-    Returns:
-        See :func:`heatlib.readers.inputs.load`.
-    """
+    """The dataset of `inputs.load`, however small. With `glance`, only three seasons of large files are read."""
     selection = Selection(options, notes)
     ensembles = [_members(key, selection) for key in WORLDS[: 1 + bool(options.counterfactual)]]
     worlds, slots = [world for ensemble in ensembles for world in ensemble], _slots(ensembles, options, notes)
@@ -307,7 +295,9 @@ def assemble(options: InputOptions, notes: Notes, glance: bool = False) -> xr.Da
         if not np.isnan(running := worlds[0].read(days, sites[keep])).all():
             data = _with_running(data, running, days, year, warming[0][0])
     del values
-    screening.doubt(data, options.season, notes)
+    screening.doubt(data, notes)
+    screening.doubt_season(data, worlds[0], sites[keep])
     data = _screened(data, sites[keep], worlds, options)
-    attrs = _attributes(worlds, every_gmst, data.sizes["site"], all_years) | ({"sampled": "yes"} if sampled else {})
-    return data.assign_attrs(attrs, notes="\n".join(notes.lines()))
+    attrs = _attributes(worlds, every_gmst, data, all_years) | ({"sampled": "yes"} if sampled else {})
+    warnings = [line.removeprefix(WARNING) for line in notes.lines() if line.startswith(WARNING)]
+    return data.assign_attrs(attrs, notes="\n".join(notes.lines()), warnings=warnings)

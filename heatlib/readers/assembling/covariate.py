@@ -66,12 +66,7 @@ def read(options: InputOptions, members: dict[str, list[str]], notes: Notes, gla
 
 
 def of_season(series: pd.Series, year: int) -> tuple[float, str]:
-    """The warming of one year in K, and a sentence on what was assumed for it; empty if `series` holds the year.
-
-    Args:
-        series: Smoothed GMST in K by year.
-        year: Any year within `REACH` of it.
-    """
+    """The warming of one year in K, and a sentence on what was assumed for it; empty if `series` holds the year."""
     if year in series.index:
         return float(series[year]), ""
     nearest = series.index[np.abs(series.index - year).argmin()]

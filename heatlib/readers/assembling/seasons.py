@@ -8,14 +8,7 @@ MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def season_of(days: np.ndarray, months: list[int]) -> np.ndarray:
-    """The season each day belongs to, named for the year it ends in; -1 for days outside `months`.
-
-    Args:
-        days: Days as YYYYMMDD.
-
-    Returns:
-        Years, shaped like `days`.
-    """
+    """The season each day belongs to, named for the year it ends in; -1 for days outside `months`."""
     year, month = days // 10000, days // 100 % 100
     return np.where(np.isin(month, months), year + (month > months[-1]), -1)
 
@@ -32,11 +25,7 @@ def season_days(years: np.ndarray, months: list[int], calendar: str) -> np.ndarr
 def cut_short(present: np.ndarray) -> bool:
     """Whether the last season stops early, given where there are values as (year, day, site).
 
-    It does if no site reports on the day on which seasons usually end, or under half of its sites on the last three.
-
-    Args:
-        present: Truth values (year, day, site).
-    """
+    It does if no site reports on the day on which seasons usually end, or under half of its sites on the last three."""
     count = present.sum(axis=2)
     last = count[-1, np.median(count, axis=0) > 0]
     return len(last) > 0 and bool(last[-1] == 0 or last[-3:].max() < last.max() / 2)
@@ -48,14 +37,7 @@ def iso(day: int | np.integer) -> str:
 
 
 def exists(days: np.ndarray) -> np.ndarray:
-    """Whether days exist in the Gregorian calendar.
-
-    Args:
-        days: Days as YYYYMMDD.
-
-    Returns:
-        Truth values, shaped like `days`.
-    """
+    """Whether days exist in the Gregorian calendar."""
     year, month, day = days // 10000, days // 100 % 100, days % 100
     leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
     length = MONTH_LENGTHS[np.clip(month, 1, 12) - 1] + (leap & (month == 2))
@@ -63,11 +45,7 @@ def exists(days: np.ndarray) -> np.ndarray:
 
 
 def require_daily(days: np.ndarray, name: str) -> None:
-    """Refuse a table whose dates are mostly further apart than one day.
-
-    Args:
-        days: Days as YYYYMMDD.
-    """
+    """Refuse a table whose dates are mostly further apart than one day."""
     steps = np.diff(np.unique(days))
     if len(steps) > 1 and np.mean(steps == 1) < 0.2:
         kind = "monthly or coarser" if np.median(steps) >= 70 else "not daily"

@@ -55,11 +55,7 @@ def read_polygon(path: Path, encoding: str | None = None) -> shapely.Geometry:
 
 
 def match(lon: np.ndarray, lat: np.ndarray, other_lon: np.ndarray, other_lat: np.ndarray) -> np.ndarray:
-    """For each of the first points, its index among the others; -1 if it is not one of them.
-
-    Args:
-        other_lat: Their degrees north.
-    """
+    """For each of the first points, its index among the others; -1 if it is not one of them."""
     tree = KDTree(np.nan_to_num(unit_vectors(other_lon, other_lat)))
     distance, index = tree.query(unit_vectors(lon, lat), distance_upper_bound=SAME_PLACE)
     return np.where(np.isfinite(distance), index, -1)

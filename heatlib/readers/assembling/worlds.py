@@ -1,5 +1,6 @@
 """Joining the records of one world into an array of (year, day, site)."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +22,7 @@ DAILY: dict[str, np.ufunc] = {"maximum": np.maximum, "minimum": np.minimum, "mea
 
 
 def common_sites(records: list[Record]) -> pd.DataFrame:
-    """The study's sites from south to north, then west to east: the cells all files share, or every station.
-
-    Returns:
-        A row for each site, as in `Record.sites`.
-    """
+    """The study's sites from south to north, then west to east: the cells all files share, or every station."""
     first = records[0]
     for record in records[1:]:
         if record.is_grid != first.is_grid:
@@ -61,6 +58,11 @@ def _columns(record: Record, sites: pd.DataFrame) -> np.ndarray:
     return pd.Index(sites["id"]).get_indexer(pd.Index(record.sites["id"]))
 
 
+def _product(record: Record) -> str:
+    """What a file says of its origin. The runs of one model are one product, whichever centre made them."""
+    return record.run.model or f"{record.variable} in {record.unit or 'degC'} of {record.credit}".removesuffix(" of ")
+
+
 @dataclass
 class World:
     """The records of the setting `key`; of a pooled ensemble, those of one `member`."""
@@ -89,11 +91,7 @@ class World:
         return years[(days[:, 0] >= self.days[0]) & (days[:, -1] <= self.days[-1])]
 
     def absent_seasons(self, years: np.ndarray) -> np.ndarray:
-        """Those of `years` that no file touches. Days that no file holds in the others are noted.
-
-        Returns:
-            A subset of `years`.
-        """
+        """Those of `years` that no file touches. Days that no file holds in the others are noted."""
         days = seasons.season_days(years, self.months, self.calendar)
         held = np.isin(days, self.days)
         touched = held.sum(axis=1) > 0
@@ -103,16 +101,22 @@ class World:
             self.notes.append(f"{self.label} has no entry for {len(holes)} day(s) of {where}; they are gaps.")
         return years[~touched]
 
+    def joins(self, years: np.ndarray, n_sites: int) -> dict[int, str]:
+        """The seasons from which half the sites go on in other files; if of another product, with both in words."""
+        months, starting = 100 * years + self.months[-1], defaultdict(list)
+        for record in self.records:
+            starting[years[np.isin(months, record.days // 100)].min(initial=9999)].append(record)
+        found, seen, old = {}, set(), ""
+        for year in np.intersect1d(years, list(starting)).tolist():
+            ids = {site for record in starting[year] for site in record.sites["index" if record.is_grid else "id"]}
+            new = some(sorted(map(_product, starting[year])))
+            if seen and (self.records[0].is_grid or 2 * len(ids & seen) >= n_sites):
+                found[year] = f"{old}, then {new}" * (old != new)
+            seen, old = seen | ids, new if year in found or not seen else old
+        return found
+
     def read(self, days: np.ndarray, sites: pd.DataFrame) -> np.ndarray:
-        """Daily values in degC for an array of days, with `sites` along a new last axis.
-
-        Args:
-            days: Days as YYYYMMDD.
-            sites: A row for each site, as in `Record.sites`.
-
-        Returns:
-            An array shaped (*days, site), with NaN in gaps.
-        """
+        """Daily values (*days, site) in degC, with NaN in gaps, for an array of days as YYYYMMDD."""
         wanted, combine = pd.Index(days.ravel()), DAILY[self.options.quantity]
         out = np.full((days.size, len(sites)), np.nan)
         ranks = np.full(out.shape, -1, np.int8)
