@@ -4,6 +4,10 @@ An *interval* is a row (estimate, low, high), with 95% bounds. Its two halves ke
 combined as logarithms. Model :math:`i` has the weight :math:`1 / (s_i^2 + \tau^2)`, with :math:`s_i` read from its
 interval and the disagreement :math:`\tau` chosen so that :math:`\chi^2` equals its degrees of freedom. The widths of
 a mean are the root mean square of its members', so they do not shrink as models are added: models share errors.
+
+An interval of a ratio that spans more than a factor of 1,000, or has no end, is treated by a rule of our own. It is
+weighted as if it spanned that factor, and what was cut off is added to the mean again. So one open end leaves the mean
+open, and the result changes smoothly as an estimate or a bound grows to infinity.
 """
 
 from __future__ import annotations
@@ -19,7 +23,7 @@ Z = 1.96
 ENDS = ("", "_low", "_high")
 COLUMNS = (*ENDS, "_outer_low", "_outer_high")
 QUANTITIES = ("probability_ratio", "mean_intensity_change", "intensity_change")
-_STRETCH = 3  # an open half of an interval is taken to be this many times the other
+WIDEST = float(np.log(1000))  #: of the logarithms of a ratio's interval, when it is weighted
 _NARROWEST = 1e-9
 
 
@@ -36,71 +40,60 @@ def informative(intervals: ArrayLike) -> NDArray:
     return ~np.isnan(rows).any(axis=1) & np.isfinite(rows[:, 1:]).any(axis=1)
 
 
-def closed(intervals: ArrayLike) -> NDArray:
-    """Replace infinite estimates and bounds, so that the members with the strongest signal can be averaged.
-
-    An open half is three times as wide as the other. An infinite estimate becomes the highest finite upper bound of
-    all members, but lies at least a typical half-width above its own lower bound. Minus infinity is the mirror image.
+def closed(intervals: ArrayLike, widest: float = WIDEST) -> NDArray:
+    """Cut intervals that are too wide or open down to the part that is nearest to no change, so that all have a weight.
 
     Args:
-        intervals: :func:`informative` rows (member, 3) on an additive scale, at least one with a finite estimate.
+        intervals: :func:`informative` rows (member, 3) on an additive scale, such as logarithms of ratios.
+        widest: The greatest width that is kept, on that scale.
 
     Returns:
-        The finite rows (member, 3).
+        The finite rows (member, 3). An estimate in the part that was cut off moves to the new bound.
 
-    >>> closed([[2, 1, np.inf], [1, 0, 4], [np.inf, 2, np.inf]]).tolist()
-    [[2.0, 1.0, 5.0], [1.0, 0.0, 4.0], [4.0, 2.0, 10.0]]
+    >>> closed([[2, 1, np.inf], [1, 0, 4], [np.inf, 2, np.inf]], widest=6).tolist()
+    [[2.0, 1.0, 7.0], [1.0, 0.0, 4.0], [8.0, 2.0, 8.0]]
     """
-    given = np.array(intervals, float)
-    known = np.isfinite(given[:, 0])
-    rows = given.copy()
-    rows[known] = _stretched(given[known])
-    for sign, near, far in ((1, 1, 2), (-1, 2, 1)):
-        stated = sign * given[known, far]
-        furthest = (stated[np.isfinite(stated)] if np.isfinite(stated).any() else sign * rows[known, far]).max()
-        typical = np.median(abs(rows[known, near] - rows[known, 0]))
-        which = given[:, 0] == sign * np.inf
-        rows[which, 0] = sign * np.maximum(furthest, sign * given[which, near] + typical)
-    return _stretched(rows)
+    rows = np.asarray(intervals, float)
+    return rows.clip(np.minimum(-widest / 2, rows[:, 2:] - widest), np.maximum(widest / 2, rows[:, 1:2] + widest))
 
 
-def _stretched(rows: NDArray) -> NDArray:
-    halves = _halves(rows)
-    return _around(rows[:, 0], np.where(np.isinf(halves), _STRETCH * halves[:, ::-1], halves))
+def reopened(
+    result: ArrayLike, members: ArrayLike, weights: ArrayLike | None = None, tau: float = 0.0, widest: float = WIDEST
+) -> NDArray:
+    """Give a mean of :func:`closed` intervals back what was cut off its members.
 
-
-def reopened(result: ArrayLike, members: ArrayLike) -> NDArray:
-    """Keep a mean of :func:`closed` intervals to what its members say.
-
-    It is infinite again wherever all of them are. The stand-in for an infinite estimate makes that member look
-    uncertain towards its finite bound, so with one the mean's bound stops at the furthest of the members'.
+    Each bound moves out by the mean of what was cut off on its side. The more that is, the nearer the estimate and the
+    *other* bound come to the weighted means of the members' own, so that a huge estimate cannot lower a lower bound.
 
     Args:
         result: The mean (3,).
         members: Their rows (member, 3) before they were closed.
+        weights: Theirs (member,); by default they are equal.
+        tau: The :func:`disagreement` by which they were widened.
+        widest: As for :func:`closed`.
 
     Returns:
-        The interval (3,).
+        The interval (3,). Its estimate lies among the members', so it is infinite if all of those are.
     """
-    rows, mean = np.asarray(members, float), np.array(result, float)
-    if np.isposinf(rows[:, 0]).any():
-        mean[1] = max(mean[1], rows[:, 1].min())
-    if np.isneginf(rows[:, 0]).any():
-        mean[2] = min(mean[2], rows[:, 2].max())
-    return np.where(np.isinf(rows[0]) & (rows == rows[0]).all(axis=0), rows[0], mean)
+    rows, mean, inner = np.asarray(members, float), np.asarray(result, float), closed(members, widest)
+    cut = (rows - inner)[:, 1:]
+    below, above = np.exp(-abs(cut).max(axis=0))
+    kept = np.array([below * above, above, below])
+    mean = kept * mean + (1 - kept) * np.average(_widened(inner, tau), 0, weights)
+    return np.array([mean[0].clip(rows[:, 0].min(), rows[:, 0].max()), *mean[1:] + cut.mean(axis=0)])
 
 
 def hull(intervals: ArrayLike) -> NDArray:
-    """Join members of which none has a finite estimate.
+    """Join intervals without weighting them.
 
     Args:
         intervals: Their rows (member, 3).
 
     Returns:
-        The interval (3,) that holds all of theirs.
+        The interval (3,) that holds all of theirs. It has an estimate only if they all have the same.
     """
-    rows = np.asarray(intervals, float)
-    return reopened([np.nan, rows[:, 1].min(), rows[:, 2].max()], rows)
+    estimate, low, high = np.asarray(intervals, float).T
+    return np.array([estimate[0] if (estimate == estimate[0]).all() else np.nan, low.min(), high.max()])
 
 
 def _halves(rows: NDArray) -> NDArray:
@@ -119,27 +112,32 @@ def _weights(rows: NDArray, tau: float = 0.0) -> NDArray:
     return 1 / ((_halves(rows).mean(axis=1) / Z) ** 2 + tau**2)
 
 
-def _mean(rows: NDArray, weights: NDArray) -> NDArray:
-    return _around(np.average(rows[:, 0], weights=weights), np.average(_halves(rows) ** 2, 0, weights) ** 0.5)
+def _mean(rows: NDArray, widest: float, tau: float = 0.0, plain: bool = False) -> NDArray:
+    inner = closed(rows, widest)
+    weights = None if plain else _weights(inner, tau)
+    halves = np.average(_halves(_widened(inner, tau)) ** 2, 0, weights) ** 0.5
+    return reopened(_around(np.average(inner[:, 0], weights=weights), halves), rows, weights, tau, widest)
 
 
-def disagreement(intervals: ArrayLike) -> float:
+def disagreement(intervals: ArrayLike, widest: float = np.inf) -> float:
     """Estimate how far models differ beyond their own errors.
 
     Args:
-        intervals: Finite rows (model, 3).
+        intervals: Rows (model, 3), which must be finite unless ``widest`` is.
+        widest: A model counts the less, the further its interval exceeds this width. An open one does not count.
 
     Returns:
         A standard deviation, in their unit.
     """
-    rows = np.asarray(intervals, float)
+    given = np.asarray(intervals, float)
+    rows, share = closed(given, widest), np.exp(-(given[:, 2] - given[:, 1] - widest).clip(0))
 
     def excess(tau: float) -> float:
-        distance = rows[:, 0] - np.average(rows[:, 0], weights=_weights(rows, tau))
+        distance = rows[:, 0] - np.average(rows[:, 0], weights=share**2 * _weights(rows, tau))
         facing = np.where(distance > 0, *_halves(rows).T) / Z
-        return float((distance**2 / (facing**2 + tau**2)).sum() - (len(rows) - 1))
+        return float(((share * distance) ** 2 / (facing**2 + tau**2)).sum() - (share.sum() - share.max()))
 
-    return optimize.brentq(excess, 0, 2 * np.ptp(rows[:, 0])) if len(rows) > 1 and excess(0) > 0 else 0.0
+    return optimize.brentq(excess, 0, 3 * np.ptp(rows)) if (share > 1e-9).sum() > 1 and excess(0) > 0 else 0.0
 
 
 def synthesise(observed: ArrayLike, models: ArrayLike, log: bool = False) -> tuple[NDArray, bool]:
@@ -161,22 +159,17 @@ def synthesise(observed: ArrayLike, models: ArrayLike, log: bool = False) -> tup
         rows = np.log(given) if log else given
     result, used, agree = np.full((len(rows) + 2, 5), np.nan), informative(rows), True
     result[:-2, :3], which = rows, np.flatnonzero(used[1:]) + 1
-    if len(which) and not np.isfinite(rows[used, 0]).any():
-        result[-2, :3], result[-1, :3] = hull(rows[which]), hull(rows[used]) if used[0] else np.nan
-    elif len(which):
-        finite = rows.copy()
-        finite[used] = closed(rows[used])
-        tau = disagreement(finite[which])
-        wide = _widened(finite[which], tau)
-        mean = _mean(wide, _weights(finite[which], tau))
-        result[which, 3:] = np.where(np.isinf(rows[which]), rows[which], wide)[:, 1:]
-        result[-2, :3] = reopened(mean, rows[which])
-        if used[0]:
-            both = np.array([finite[0], mean])
-            result[-1, :3] = reopened(_mean(both, _weights(both)), rows[used])
-            result[-1, 3:] = reopened(_mean(both, np.ones(2)), rows[used])[1:]
-            lower, upper = _halves(both[np.argsort(both[:, 0])])
-            agree = bool(np.ptp(both[:, 0]) <= np.hypot(lower[1], upper[0]))
+    widest = WIDEST if log else 1000.0
+    if len(which):
+        inner, tau = closed(rows[which], widest), disagreement(rows[which], widest)
+        result[which, 3:] = (rows[which] - inner + _widened(inner, tau))[:, 1:]
+        result[-2, :3] = _mean(rows[which], widest, tau)
+    if len(which) and used[0]:
+        both = result[[0, -2], :3]
+        result[-1] = [*_mean(both, widest), *_mean(both, widest, plain=True)[1:]]
+        inner = closed(both, widest)
+        lower, upper = _halves(inner[np.argsort(inner[:, 0])])
+        agree = bool(np.ptp(inner[:, 0]) <= np.hypot(lower[1], upper[0]))
     result = np.exp(result) if log else result
     result[:-2, :3] = given
     return result, agree

@@ -74,11 +74,11 @@ def _pool(logs: NDArray) -> list[float]:
     """The pooled ratio, its bounds and the disagreement, from log intervals (member, 3) that may be infinite."""
     if len(logs) < 2:
         return [np.nan] * 4
-    if not np.isfinite(logs[:, 0]).any():
-        return [*np.exp(multimethod.hull(logs)), np.nan]
     estimate, low, high = multimethod.closed(logs).T
-    pooled = random_effects(estimate, ((high - low) / (2 * stats.norm.ppf(0.975))) ** 2)
-    return [*np.exp(multimethod.reopened([pooled.mean, pooled.low, pooled.high], logs)), pooled.tau]
+    variances, tau = ((high - low) / (2 * multimethod.Z)) ** 2, multimethod.disagreement(logs, multimethod.WIDEST)
+    pooled = random_effects(estimate, variances)
+    found = multimethod.reopened([pooled.mean, pooled.low, pooled.high], logs, 1 / (variances + tau**2), tau)
+    return [*np.exp(found), pooled.tau if np.isfinite(logs).all() else tau]
 
 
 def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
@@ -88,8 +88,8 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
         table: The rows of ``sweep.csv``.
 
     Returns:
-        The rows of ``synthesis.csv``. Members named in ``unbounded`` count, with their infinite values replaced by
-        :func:`heatlib.attribution.multimethod.closed`. Those in ``failed_check`` are left out, as are those in
+        The rows of ``synthesis.csv``. Members named in ``unbounded`` count, and leave the pooled interval open; see
+        :func:`heatlib.attribution.multimethod.reopened`. Those in ``failed_check`` are left out, as are those in
         ``undefined``, whose interval says nothing. Where fewer than two remain, the ratio is empty.
     """
     keys = [*(key for key in varied if key not in SOURCES), *QUANTITY, *(key for key in APART if key in table)]

@@ -118,6 +118,7 @@ def compare(observed: xr.Dataset, model: xr.Dataset, weights: xr.DataArray, seed
     Returns:
         A row for each of ``TESTS``: its ``property`` and ``statistic``; the ``observed`` and ``modelled`` values and
         their ``difference``, each with ``_low`` and ``_high``; the ``tolerance``; and the ``verdict``.
+        One site has no extent, so that row is then left out.
     """
     shares, rng = patches(observed, weights.values / weights.values.sum()), np.random.default_rng(seed)
     seen, made = (_measure(record, shares, rng) for record in (observed, _like(model, observed)))
@@ -127,4 +128,4 @@ def compare(observed: xr.Dataset, model: xr.Dataset, weights: xr.DataArray, seed
         table[name], table[f"{name}_low"], table[f"{name}_high"] = values[0], values[0] - half, values[0] + half
     table["tolerance"] = [size * (x if share else 1) for (*_, size, share), x in zip(TESTS, seen[0], strict=True)]
     within = (table["difference_low"] <= table["tolerance"]) & (table["difference_high"] >= -table["tolerance"])
-    return table.assign(verdict=np.where(within, "pass", "fail"))
+    return table.assign(verdict=np.where(within, "pass", "fail"))[(table["property"] != "extent") | (len(weights) > 1)]

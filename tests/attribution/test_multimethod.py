@@ -34,9 +34,44 @@ def test_more_models_that_agree_do_not_narrow_the_interval():
     assert rows[-1] == pytest.approx([8, 2, 64, 2, 64])
 
 
-def test_infinite_values_follow_rwwa_and_stay_above_their_own_lower_bound():
-    ratios = np.exp(multimethod.closed(np.log([[4, 2, 30], [10, 5, INF], [INF, 3, INF], [INF, 100, INF]])))
-    assert ratios[1:] == pytest.approx(np.array([[10, 5, 80], [30, 3, 30_000], [200, 100, 1600]]))
+def test_a_wide_or_open_interval_is_cut_to_a_factor_of_1000_on_the_side_of_no_change():
+    given = [[4, 2, 30], [10, 5, INF], [INF, 3, INF], [1e-9, 1e-12, 0.5]]
+    expected = [[4, 2, 30], [10, 5, 5000], [3000, 3, 3000], [5e-4, 5e-4, 0.5]]
+    assert np.exp(multimethod.closed(np.log(given))) == pytest.approx(np.array(expected))
+    assert multimethod.hull([[INF, 3, INF], [INF, 5, INF]]).tolist() == [INF, 3, INF]
+
+
+def sources(rng):
+    """A record and up to four models, of which about a third have no upper end."""
+    logs = rng.normal(1.5, 1.2, (rng.integers(2, 6), 1))
+    rows = np.exp(logs + [0, -1, 1] * rng.uniform(0.2, 2.5, (len(logs), 3)))
+    rows[rng.random(len(rows)) < 0.3, 2] = INF
+    return rows
+
+
+def quoted(rows, member, interval):
+    rows = np.vstack([rows[:member], interval, rows[member + 1 :]])
+    result, agree = multimethod.synthesise(rows[0], rows[1:], log=True)
+    return np.log(multimethod.quoted(result[-1], agree))
+
+
+def test_stronger_evidence_lowers_nothing_and_infinity_is_its_limit():
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        rows = sources(rng)
+        member, low = rng.integers(len(rows)), np.exp(rng.uniform(-1, 4))
+        path = np.array([quoted(rows, member, [low * f, low, INF]) for f in (1.5, 5, 50, 1e3, 1e5, 1e12, INF)])
+        assert (path[1:] >= path[:-1] - 1e-9).all() and (path[:, 2] == INF).all()
+        assert (path[:, 1] <= path[:, 0]).all() and path[-2] == pytest.approx(path[-1])
+        assert quoted(rows, member, [5 * low, low, 1e99])[:2] == pytest.approx(path[1, :2], abs=1e-6)
+
+
+def test_a_records_upper_end_carries_that_of_the_synthesis_to_infinity():
+    rng = np.random.default_rng(2)
+    for _ in range(50):
+        models = sources(rng)
+        path = np.array([multimethod.synthesise([90, 30, h], models, True)[0][-1] for h in (3e4, 1e5, 1e9, 1e99, INF)])
+        assert (path[1:] >= path[:-1] * (1 - 1e-9)).all() and path[-1, 2] == INF
 
 
 @pytest.mark.parametrize("log", [False, True])
@@ -53,7 +88,7 @@ def test_a_bound_that_no_source_has_is_not_made_up():
     rows, _ = multimethod.synthesise([10, 2, INF], [[20, 5, INF], [INF, 8, INF]], log=True)
     assert 2 <= rows[-1, 1] < rows[-1, 0] < INF == rows[-1, 2] == rows[-1, 4]
     rows, _ = multimethod.synthesise([INF, 3, INF], [[INF, 5, INF], [INF, 8, INF]], log=True)
-    assert rows[-2:, :3] == pytest.approx(np.array([[INF, 5, INF], [INF, 3, INF]]))
+    assert rows[-2:, :3] == pytest.approx(np.array([[INF, 40**0.5, INF], [INF, (3 * 40**0.5) ** 0.5, INF]]))
 
 
 def test_there_is_no_synthesis_without_both_sides():

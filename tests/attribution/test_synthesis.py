@@ -60,7 +60,9 @@ def test_an_unbounded_member_counts_and_raises_the_ratio(models, strong):
     models.loc[3, synthesis.RATIO] = strong
     (row,) = synthesis.combine(models, ["model"]).itertuples()
     assert (row.members, row.unbounded) == (3, "model=$D")
-    assert 7 < row.probability_ratio < 60
+    (without,) = synthesis.combine(models[:3], ["model"]).itertuples()
+    assert without.probability_ratio < row.probability_ratio < 60
+    assert without.probability_ratio_low < row.probability_ratio_low < 20 and row.probability_ratio_high == np.inf
 
 
 def test_members_that_are_all_unbounded_give_a_lower_bound_alone(models):
@@ -68,7 +70,7 @@ def test_members_that_are_all_unbounded_give_a_lower_bound_alone(models):
     (row,) = synthesis.combine(models[:2], ["model"]).itertuples()
     assert (row.probability_ratio, row.probability_ratio_high) == (pytest.approx(6), np.inf)
     (row,) = synthesis.combine(models.assign(probability_ratio=np.inf), ["model"]).itertuples()
-    assert [getattr(row, column) for column in synthesis.RATIO] == [np.inf, pytest.approx(2), np.inf]
+    assert [getattr(row, column) for column in synthesis.RATIO] == [np.inf, pytest.approx(180 ** (1 / 3)), np.inf]
 
 
 @pytest.mark.parametrize("nothing", [(np.nan, np.nan, np.nan), (np.inf, 0, np.inf)])

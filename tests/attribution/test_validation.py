@@ -84,3 +84,10 @@ def test_seasons_of_a_much_warmer_world_are_not_compared(observed):
 def test_a_model_of_another_place_is_refused(observed):
     with pytest.raises(InputError, match="km from the observed ones"):
         compare(observed, weather([GRID[0] + 30, GRID[1]], 8))
+
+
+def test_one_station_is_compared_with_its_nearest_cell_and_has_no_extent():
+    station = weather([[10.0], [51.0]], 9)
+    right, wide = (compare(station, weather(GRID, 10, sd=sd)) for sd in (4, 5.2))
+    assert (right["verdict"] == "pass").all() and "extent" not in right.index
+    assert wide.index[wide["verdict"] == "fail"].tolist() == ["spread"]
