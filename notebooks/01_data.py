@@ -17,6 +17,7 @@
 # > **In this chapter**
 # >
 # > **Aims.** Turn temperatures into anomalies, choose a region whose sites are hot together, and list its heatwaves.
+# > Measure any hot days by their mean temperature, and see what gaps and steps in a record do.
 # >
 # > **Prerequisites.** The [tour](tour.ipynb). New words are also in the [glossary](../book/glossary.md).
 # >
@@ -122,14 +123,24 @@ from heatlib.publishing.notebook import Run, say, text
 run = Run.start("data", globals())
 study, job = run.study, run.job
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from heatlib.plots import data as plot
-from heatlib.plots import report
+from heatlib.plots import prose, report
 from heatlib.publishing.exercises import check_answer
 from heatlib.readers import inputs
-from heatlib.record import anomalies, events, steps
+from heatlib.record import (
+    anomalies,
+    dates,
+    events,
+    homogeneity,
+    properties,
+    steps,
+    windows,
+)
 from heatlib.studies import synthetic
 
 # %% [markdown]
@@ -162,10 +173,14 @@ print("The region is in a heatwave on days", list(share.index[share >= 0.6]))
 #
 # ## The record
 #
-# We need the daily maximum temperature $Y(s, d, t)$ at each *site* $s$, a station or a grid cell, on each day $d$ of
-# the season in each year $t$. We also need one number a year for the state of the climate. That is the *warming*
-# $c(t)$: the rise of the global mean surface temperature (GMST) above a reference period, usually 1850–1900. By default
-# it is a mean over four years, so that a single warm year does not count as a warmer climate.
+# We need a temperature $Y(s, d, t)$ at each *site* $s$, on each day $d$ of the season, in each year $t$. A site is a
+# weather station or a cell of a grid. The temperature is usually the day's maximum. The setting `quantity` chooses the
+# minimum instead, to study warm nights, or the daily mean.
+#
+# We also need one number a year for the state of the climate, which statisticians call a *covariate*. Ours is the
+# *warming* $c(t)$: the rise of the global mean surface temperature (GMST) above a reference period, usually 1850–1900.
+# It is given in kelvin (K), and a change of 1 K is a change of 1 °C. By default it is a mean over four years, so that
+# a single warm year does not count as a warmer climate.
 #
 # A climate model can supply two *worlds*: a *factual* run with human influence, and a *counterfactual* run without it.
 # Observations supply the factual world alone. Read the summary below first, since it lists all that was dropped or
@@ -177,13 +192,14 @@ description = inputs.describe(record)
 print(description)
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
-# Lists the values that cannot be weather, if there are any.
+# Names the quantity, and lists the values that cannot be weather, if there are any.
+say(f"The temperatures of this study are {prose.DAILY[study.quantity]}.")
 if len(screened := inputs.screened(record)):
     shown = screened[["site", "date", "value", "reason"]][:12]
     shown = shown.assign(site=shown["site"].map(text)).rename(columns=str.capitalize)
     say(
         f"The screening found values that cannot be weather: {len(screened):,} in all. `results/screening.csv` lists "
-        f"them in °C, and [your own data](../book/your-data.md) says how to keep them.\n\n{report.table(shown)}"
+        f"them in °C, and [checks of the record](../book/record-checks.md) says how to keep them.\n\n{report.table(shown)}"
     )
 
 # %% tags=["book-only"]
@@ -205,7 +221,7 @@ say(
 #
 # A hot day in spring is cooler than one in high summer, and a hot day on a mountain is cooler than one in the valley.
 # We remove both effects by subtracting the mean of the same calendar day at the same site over $N$ *baseline* years.
-# What is left is the *anomaly*, in kelvin (K); 1 K is a step of 1 °C.
+# That mean is the day's *normal*, and what is left is the *anomaly*, in K.
 #
 # $$
 # X(s, d, t) = Y(s, d, t) - \frac1N \sum_{t' \in \text{baseline}} Y(s, d, t'). \tag{1.1}
@@ -218,9 +234,10 @@ say(
 field = steps.to_anomalies(record, job)
 
 # %% [markdown]
-# There is a trap here. A baseline year is part of its own mean, so its anomalies vary a little less than those of any
-# other year. An early baseline thus makes hot days commoner later on, with no warming at all. So the fits of chapters 2
-# and 3 get *adjusted* anomalies, in which a baseline year is measured from the mean of the other $N - 1$.
+# There is a trap here. A baseline year helps to set the mean from which it is measured, so its anomalies are a little
+# smaller than those of any other year. With an early baseline, hot days would then seem commoner later on, even with no
+# warming at all. So the fits of chapters 2 and 3 get *adjusted* anomalies, in which each baseline year is measured from
+# the mean of the other $N - 1$.
 #
 # ## Choosing a region
 #
@@ -236,9 +253,10 @@ field = steps.to_anomalies(record, job)
 # Sites that are always hot together have $\chi = 1$ and the *dissimilarity* $\Delta = 0$. A shared trend would make all
 # sites look alike, so we use the counterfactual world, or else remove the trend.
 #
-# The method of *k-medoids* then picks some sites as centres, so that every site has a similar one. To choose how many,
-# we use the *silhouette*. It is near 1 if sites are far more like their own cluster than like the next best, and near 0
-# if the borders are arbitrary.
+# The method of *k-medoids* then divides the sites into *clusters*. It picks some sites as centres, and gives every
+# other site to the centre that it is most like. To choose the number of clusters, we use a score called the
+# *silhouette*. It is near 1 if sites are far more like their own cluster than like the next best, and near 0 if the
+# borders are arbitrary.
 
 # %%
 partition = steps.cluster(field, job)
@@ -249,22 +267,30 @@ true_region = synthetic.region_of(record) if study.source == "synthetic" else No
 plot.clusters(record, partition, studied, true_region)
 
 # %% [markdown]
-# **Figure 1.2.** Left: the silhouette for each number of clusters; a dot is one random start, and the line their mean.
-# Right: the chosen clusters, each numbered at its centre.
+# **Figure 1.2.** The sites, coloured by cluster. With five sites or more, each cluster is numbered at its centre, and a
+# second panel has the silhouette for each number of clusters: a dot is one random start, and the line is their mean.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 k = int(partition["cluster"].max())
-silhouette = float(partition["silhouette"].sel(k=max(k, 2)).mean())
-words = f"The silhouette is {silhouette:.2f} for {max(k, 2)} clusters. "
-if studied.all():
-    words += f"This study keeps all {studied.sum()} sites. A point as `region` would select its cluster."
+if "silhouette" in partition:
+    silhouette = float(partition["silhouette"].sel(k=max(k, 2)).mean())
+    words = f"The silhouette is {silhouette:.2f} for {max(k, 2)} clusters. "
+    words += (
+        f"This study keeps all {studied.sum()} sites. A point as `region` would select its cluster."
+        if studied.all()
+        else f"We study the dotted cluster of {studied.sum()} sites, which holds the point given as `region`."
+    )
+elif len(studied) == 1:
+    words = "This study has one site, so there is nothing to cluster: that site is the region."
 else:
-    words += f"We study the dotted cluster of {studied.sum()} sites, which holds the point given as `region`."
-if true_region is not None:
+    words = (
+        f"This study has only {len(studied)} sites, so they are taken as one region."
+    )
+if true_region is not None and "silhouette" in partition:
     matched = pd.crosstab(partition["cluster"].values, true_region.values).max(axis=1)
     words += (
-        f"\n\n**Truth.** These cells were simulated in {len(np.unique(true_region))} independent regions. "
+        f"\n\n**Truth.** These cells were simulated in {len(np.unique(true_region))} independent region(s). "
         f"{matched.sum()} of the {len(studied)} lie in a cluster of their own region; any others are crossed."
     )
 say(words)
@@ -294,24 +320,28 @@ one = anomaly.isel(year=worst, site=site)
 plot.one_site(one, hot_from.isel(site=site), study.min_days)
 
 # %% [markdown]
-# **Figure 1.3.** One season at one site. Every circle is a hot day, and a filled one completes a run of $m$.
+# **Figure 1.3.** One season at one site. Every circle is a hot day, and a filled one completes a run of $m$
+# hot days.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 period = anomalies.baseline_years(anomaly, study.baseline)
+lowest, highest = (f"{float(x):.1f}" for x in (hot_from.min(), hot_from.max()))
 say(
     f"This is {text(one['name'].item())} in {int(one['year'])}, with $m = {study.min_days}$ and the "
-    f"{study.threshold_quantile:g} quantile as threshold. Over the region, the thresholds run from "
-    f"{float(hot_from.min()):.1f} to {float(hot_from.max()):.1f} K. The baseline is {period.start}–{period.stop}."
+    f"{study.threshold_quantile:g} quantile as threshold. The baseline is {period.start}–{period.stop}. "
+    + (
+        f"The threshold is {lowest} K above normal."
+        if lowest == highest
+        else f"The thresholds of this study run from {lowest} to {highest} K above normal."
+    )
 )
-for warning in data.attrs["warnings"]:
-    say(report.box("warning", warning))
 
 # %% [markdown]
 # ## A heatwave over the region
 #
-# Give each site a weight $a_s$, such as its share of the area. The region is in a heatwave when a share $\alpha$ of it
-# is:
+# Give each site a weight $a_s$, such as its share of the area, so that the weights add up to 1. The region is in a
+# heatwave when the sites that are in one make up a share $\alpha$ of it, or more:
 #
 # $$
 # H_{\mathcal R}(d, t) = \mathbf 1\Big\{\sum_s a_s H(s, d, t) \ge \alpha\Big\}. \tag{1.4}
@@ -323,29 +353,34 @@ plot.one_season(local.isel(year=worst), area, study.area_fraction)
 
 # %% [markdown]
 # **Figure 1.4.** The same season at all sites. Above, a vertical stripe is heat that covers the region. Below, each
-# column is added up; orange bars reach the dashed line $\alpha$.
+# column is added up; orange bars reach the dashed line $\alpha$. With one site, the share is either 0 or 1.
 #
-# An *event* is a run of orange days, together with the $m - 1$ days that led up to it. It has five properties:
-#
-# | Property | Meaning |
-# |---|---|
-# | duration | the days from its start to its end, so at least $m$ |
-# | intensity | the highest anomaly at any site during it |
-# | mean intensity | the peak of the region's mean anomaly |
-# | extent | the peak share of the region in a local heatwave |
-# | severity | the excess over the threshold, averaged over the region and added up over its days |
-#
-# Severity, in K days, grows if a heatwave is longer, hotter or wider. Four days at 2 K above the threshold over three
-# quarters of the region make $4 \times 2 \times 0.75 = 6$ K days.
+# An *event* is a run of orange days, together with the $m - 1$ days that led up to it. It has these properties:
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Lists the properties, from the package's own table of them.
+kinds = properties.HEATWAVE
+heads = [properties.heading(name) for name in kinds]
+meanings = [kind.meaning for kind in kinds.values()]
+say(report.table({"Property": heads, "Meaning": meanings}))
+if data.sizes["site"] == 1:
+    say("With one site, the two intensities are the same, and the extent is always 1.")
+
+# %% [markdown]
+# Severity grows if a heatwave is longer, hotter or wider. Its unit, the K day, is one degree above the threshold for
+# one day over the whole region. Four days at 2 K above the threshold over three quarters of the region make
+# $4 \times 2 \times 0.75 = 6$ K days.
 
 # %%
 table = steps.heatwaves(data, job)
 
 # %% tags=["book-only"]
-plot.timeline(table, data["year"])
+unknown = events.unknown(anomaly, data["weight"], study.min_days)
+plot.timeline(table, data["year"], unknown)
 
 # %% [markdown]
-# **Figure 1.5.** Every regional heatwave of the record, one mark each.
+# **Figure 1.5.** Every regional heatwave of the record, one mark each. If a season is shaded, too much of it is
+# missing to see all its heatwaves.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -358,9 +393,13 @@ words = (
 )
 if len(observed):
     since = int(data["year"].max()) - 19
-    largest = observed.nlargest(5, "severity")[list(report.PROPERTY_HEADS)]
+    largest = observed.nlargest(5, "severity")
+    shown = largest[["start", "end", *properties.HEATWAVE]].assign(
+        duration=np.where(largest["at_least"], "at least ", "")
+        + largest["duration"].astype(str)
+    )
     words += f"Of the factual ones, {(observed['year'] >= since).sum()} came in {since} or later. The most severe:\n\n"
-    words += report.table(largest.rename(columns=report.PROPERTY_HEADS))
+    words += report.table(shown.rename(columns=properties.heading))
 say(words)
 if observed["ongoing"].any():
     say("The last heatwave is still under way, so its values can only grow.")
@@ -368,6 +407,85 @@ if remark := steps.lopsided(data, job):
     say(report.box("note", remark))
 
 # %% [markdown]
+# ## The same heat at every length
+#
+# That definition is strict. It wants most of the region to be hot at the same places for days in a row, so it misses
+# heat that moves across a country, and one cooler day cuts a long hot spell in two. Many attribution studies use a
+# simpler measure: the region's mean temperature in °C, averaged over $n$ days. We call such a run of days a *window*.
+# The window that ends on day $d$ has the temperature
+#
+# $$
+# W_n(d, t) = \frac1n \sum_{j=0}^{n-1} \sum_s a_s Y(s, d - j, t). \tag{1.5}
+# $$
+#
+# No one length is the right one. So for the date that a study names as its `event`, we find the hottest 1, 3, 5, 7, 14
+# and 30 days that hold it. Two dates, `[first, last]`, name a single window outright. If the study names no event, the
+# cell below takes the record's hottest day.
+
+# %% tags=["book-only"]
+celsius = windows.temperature(anomaly, data)  # (year, day)
+hottest_day = str(celsius["date"].values.flat[np.nanargmax(celsius)])
+named = replace(
+    job, study=study.model_copy(update={"event": study.event or hottest_day})
+)
+found = steps.named_windows(data, named)
+
+season, _ = steps.season_of(data, found.iloc[0])
+plot.windows(windows.temperature(season, data), windows.normals(data), found)
+
+# %% [markdown]
+# **Figure 1.6.** The region's mean temperature through one season. Each bar covers the days of one window, at the height
+# of its mean. The dotted line is the normal, smoothed.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+event, rows = steps.named_event(data, named), []
+for row in found.itertuples():
+    peaks = windows.means(celsius, row.days).max("day")
+    rows.append(
+        {
+            "Days": row.days,
+            "Dates": dates.in_words(row.start, row.end),
+            "Mean (°C)": "at least " * row.at_least + f"{row.temperature:.1f}",
+            "Seasons with a hotter one": f"{int((peaks > row.temperature + 1e-4).sum())} of {int(peaks.count())}",
+        }
+    )
+words = f"These are the windows for {named.study.event_words}. "
+if event["regional"]:
+    words += f"That day lies in the regional heatwave of {dates.in_words(event['start'], event['end'])}. "
+elif isinstance(named.study.event, str) and not event["at_least"]:
+    words += "That day lies in no regional heatwave, so only the windows describe it. "
+say(f"{words}{event['note']}\n\n{report.table(rows)}")
+
+# %% [markdown]
+# Chapter 6 gives each of a named event's windows a probability. A date need not lie in a regional heatwave for that,
+# but it must have been hot: among the hottest tenth of the record's days, either in °C or as an anomaly.
+#
+# ## What a record can hide
+#
+# **Gaps.** A missing value is not a cool day. If a few sites are missing, the others stand for the region. We average
+# their *anomalies*, so the regional mean does not jump when a cold mountain station drops out. If more than half of the
+# region is missing, the day is *unknown*. A heatwave that touches an unknown day may have gone on, so we say that it
+# lasted "at least" so long.
+#
+# **Steps.** A station may be moved, or get a new screen, and read a degree higher from then on. Such a step looks like
+# warming, and would be attributed to it. Neighbouring sites share their weather, so the difference between them shows
+# a step that neither shows alone. The same comparison finds a series that is a day late, or a station listed at the
+# wrong place. heatlib warns of these and does not repair them; [checks of the record](../book/record-checks.md) says
+# what to do.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the warnings of this run.
+words = f"Days that are unknown in this record: {int(celsius.isnull().sum()):,} of {celsius.size:,}. "
+if data.sizes["site"] == 1:
+    words += "One site has no neighbours, so a step in it can pass unseen: read the station's history. "
+say(words + "The checks give no warning." * (not data.attrs["warnings"]))
+for warning in data.attrs["warnings"]:
+    say(report.box("warning", text(warning)))
+
+# %% [markdown]
+# ## Why we need a model
+#
 # The longest and hottest events occur once or twice in a record, so counting them cannot give their probability, let
 # alone its change. Single hot days are plentiful, though. The next chapters learn from those how hot a day can be
 # (chapters 2 and 3) and how hot days cluster (4 and 5), and then simulate as many summers as we need (6).
@@ -378,6 +496,7 @@ truth = synthetic.truth_applies(study, data)
 data = data.assign_attrs(description=description, truth=truth)
 run.keep({"": data, "clusters": partition})
 run.write_table("screening", inputs.screened(record))
+run.write_table("homogeneity", homogeneity.findings(data))
 run.write_table("events", table.drop(columns="year"))
 
 # %% [markdown]
@@ -385,10 +504,13 @@ run.write_table("events", table.drop(columns="year"))
 #
 # - A heatwave is a property of the whole field: hot enough, for long enough, over enough of the region.
 # - Its definition has three settings, and the answer depends on them. Report them, and [vary them](../book/sweeps.md).
+# - A window measures heat by its mean temperature alone, so any hot days have one, heatwave or not.
+# - An unknown day is not a cool day, and a step in a station's record is not warming.
 # - The threshold comes from the counterfactual run or the baseline years, and stays fixed as the climate warms.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Gasser, Segers and Ragone (2026) give these
-# definitions. Philip et al. (2020) discuss how the choice of an event's definition shapes an attribution.
+# definitions. Philip et al. (2020) discuss how the choice of an event's definition shapes an attribution, and
+# Cattiaux and Ribes (2018) choose the window in which an event is rarest.
 #
 # ## Exercises
 

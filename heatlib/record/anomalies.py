@@ -40,7 +40,7 @@ def climatology(
     """The baseline mean of each calendar day and site, from which anomalies count.
 
     Args:
-        tasmax: Daily maxima (year, day, site) in degC, with or without a dimension ``world``.
+        tasmax: Daily temperatures (year, day, site) in degC, with or without a dimension ``world``.
         baseline: Its first and last year; by default the record's first 30.
         world: With ``"counterfactual"`` that world's mean serves both, if it is there. With ``"own"`` each has its own,
             which removes any warming that the baseline years already hold.
@@ -68,7 +68,7 @@ def anomaly(tasmax: xr.DataArray, baseline: Sequence[int] | None = None, world: 
     """Temperature minus the baseline mean of the same calendar day and site.
 
     Args:
-        tasmax: Daily maxima (year, day, site) in degC, with or without a dimension ``world``.
+        tasmax: Daily temperatures (year, day, site) in degC, with or without a dimension ``world``.
         baseline: Its first and last year; by default the record's first 30.
         world: Whose mean it is; see :func:`climatology`.
 
@@ -76,7 +76,7 @@ def anomaly(tasmax: xr.DataArray, baseline: Sequence[int] | None = None, world: 
         Anomalies like ``tasmax``, in K.
     """
     result = (tasmax - climatology(tasmax, baseline, world)).rename("anomaly")
-    return result.drop_attrs(deep=False).assign_attrs(units="K", long_name="anomaly of the daily maximum")
+    return result.drop_attrs(deep=False).assign_attrs(units="K", long_name="anomaly of the daily temperature")
 
 
 def without_step(

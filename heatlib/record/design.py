@@ -7,14 +7,7 @@ from heatlib.base.errors import InputError
 
 
 def matrix(covariates: xr.DataArray) -> xr.DataArray:
-    """The design (year, coef): an intercept, then one series (year), or several (year, covariate).
-
-    Args:
-        covariates: The warming (year) in K, or several series (year, covariate).
-
-    Returns:
-        The design (year, coef).
-    """
+    """The design (year, coef): an intercept, then one series (year), or several (year, covariate)."""
     if "covariate" not in covariates.dims:
         covariates = covariates.expand_dims(covariate=[str(covariates.name or "gmst")])
     values = covariates.transpose("year", "covariate").values
@@ -28,27 +21,14 @@ def matrix(covariates: xr.DataArray) -> xr.DataArray:
 
 
 def aligned(data: xr.DataArray, covariates: xr.DataArray) -> xr.DataArray:
-    """The design for exactly the years of ``data``.
-
-    Args:
-        data: Anything with a dimension ``year``.
-        covariates: As for :func:`matrix`.
-
-    Returns:
-        The design (year, coef).
-    """
+    """The design :func:`matrix` for exactly the years of ``data``."""
     if not np.array_equal(data["year"].values, covariates["year"].values):
         raise InputError("The covariates and the temperatures cover different years. Select the same years of both.")
     return matrix(covariates)
 
 
 def predict(coefficients: xr.DataArray, covariates: xr.DataArray | float) -> xr.DataArray:
-    """The linear predictor at a warming, a series of them, or several covariates along ``covariate``.
-
-    Args:
-        coefficients: With a dimension ``coef``: an intercept, and slopes per K.
-        covariates: The warming in K.
-    """
+    """The linear predictor of coefficients along ``coef``, at a warming in K, a series, or several by ``covariate``."""
     values = covariates if isinstance(covariates, xr.DataArray) else xr.DataArray(covariates)
     values = values if "covariate" in values.dims else values.expand_dims("covariate")
     slopes = coefficients.isel(coef=slice(1, None)).rename(coef="covariate")
@@ -60,27 +40,13 @@ def predict(coefficients: xr.DataArray, covariates: xr.DataArray | float) -> xr.
 
 
 def shifted(coefficients: xr.DataArray, shift: xr.DataArray) -> xr.DataArray:
-    """The coefficients with ``shift`` added to their intercept.
-
-    Args:
-        coefficients: With a dimension ``coef``.
-
-    Returns:
-        Values like ``coefficients``.
-    """
+    """The coefficients along ``coef``, with ``shift`` added to their intercept."""
     moved = coefficients + shift * (coefficients["coef"] == "intercept")
     return coefficients.copy(data=moved.transpose(*coefficients.dims).values.astype(coefficients.dtype))
 
 
 def centring(design: xr.DataArray) -> np.ndarray:
-    """The matrix that moves the intercept from covariates of zero to their mean over the record.
-
-    Args:
-        design: From :func:`matrix`.
-
-    Returns:
-        The matrix (coef, coef).
-    """
+    """The matrix (coef, coef) that moves the intercept from covariates of zero to their mean over the record."""
     shift = np.eye(design.sizes["coef"])
     shift[0] = design.mean("year").values
     return shift

@@ -1,4 +1,4 @@
-"""Which points lie in a box, in a polygon or on land, on a sphere whose longitudes may be written in any range."""
+"""Which points lie in a box, in a polygon or on land. All is in degrees, and longitudes may be any range."""
 
 from functools import cache
 
@@ -13,25 +13,12 @@ TOLERANCE = 1e-4
 
 
 def wrap(lon: np.ndarray, west: float = -180) -> np.ndarray:
-    """Longitudes in [west, west + 360).
-
-    Args:
-        lon: In degrees.
-
-    Returns:
-        Longitudes in degrees.
-    """
+    """Longitudes in [west, west + 360)."""
     return np.round(np.round(np.asarray(lon, float) - west, 8) % 360 + west, 8)
 
 
 def contiguous(lon: np.ndarray) -> np.ndarray:
     """Longitudes without a jump: they run east from the far side of their widest gap, which lies in [-180, 180).
-
-    Args:
-        lon: In degrees.
-
-    Returns:
-        Longitudes in degrees.
 
     >>> contiguous(np.array([358, 359, 0, 1])).tolist(), contiguous(np.array([179, -179])).tolist()
     ([-2.0, -1.0, 0.0, 1.0], [179.0, 181.0])
@@ -46,13 +33,7 @@ def contiguous(lon: np.ndarray) -> np.ndarray:
 
 
 def in_box(lon: np.ndarray, lat: np.ndarray, box: list[float]) -> np.ndarray:
-    """Whether points lie in [west, east, south, north], edges included. The box runs eastward from `west`.
-
-    Args:
-        lon: Longitudes in degrees.
-        lat: Latitudes in degrees.
-        box: Its edges in degrees.
-    """
+    """Whether points lie in [west, east, south, north], edges included. The box runs eastward from `west`."""
     west, east, south, north = box
     width = 360 if east - west >= 360 else (east - west) % 360
     along = (lon - west + TOLERANCE) % 360 <= width + 2 * TOLERANCE
@@ -60,13 +41,7 @@ def in_box(lon: np.ndarray, lat: np.ndarray, box: list[float]) -> np.ndarray:
 
 
 def in_polygon(lon: np.ndarray, lat: np.ndarray, polygon: shapely.Geometry) -> np.ndarray:
-    """Whether points lie in or on a polygon, whose longitudes may run from -180 to 180 or from 0 to 360.
-
-    Args:
-        lon: Longitudes in degrees.
-        lat: Latitudes in degrees.
-        polygon: In degrees.
-    """
+    """Whether points lie in or on a polygon, whose longitudes may run from -180 to 180 or from 0 to 360."""
     shapely.prepare(polygon)
     lon = wrap(lon)
     return np.logical_or.reduce([shapely.intersects_xy(polygon, lon + turn, lat) for turn in (-360, 0, 360)])
@@ -80,10 +55,5 @@ def land() -> shapely.Geometry:
 
 
 def on_land(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Whether points lie inside the coastlines.
-
-    Args:
-        lon: Longitudes in degrees.
-        lat: Latitudes in degrees.
-    """
+    """Whether points lie inside the coastlines."""
     return in_polygon(lon, lat, land())

@@ -25,41 +25,19 @@ Sites = xr.Dataset | xr.DataArray
 
 
 def unit_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Points of the unit sphere, along a new last axis.
-
-    Args:
-        lon: Longitudes in degrees.
-        lat: Latitudes in degrees.
-
-    Returns:
-        Vectors (..., 3).
-    """
+    """Points (..., 3) of the unit sphere, from degrees."""
     lon, lat = np.radians(np.asarray(lon, float)), np.radians(np.asarray(lat, float))
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def lon_lat(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse of `unit_vectors`; the vectors may have any length.
-
-    Args:
-        vectors: Vectors (..., 3).
-
-    Returns:
-        Longitudes and latitudes in degrees.
-    """
+    """The inverse of `unit_vectors`, in degrees; the vectors (..., 3) may have any length."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
 def centre(ds: Sites) -> tuple[float, float]:
-    """Longitude and latitude of the sites' mean position on the sphere.
-
-    Args:
-        ds: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-
-    Returns:
-        Both in degrees.
-    """
+    """Longitude and latitude of the sites' mean position on the sphere, in degrees."""
     lon, lat = lon_lat(unit_vectors(ds["lon"].values, ds["lat"].values).mean(axis=0))
     return float(lon), float(lat)
 
@@ -157,27 +135,14 @@ def adjacency(ds: Sites) -> xr.DataArray:
 
 
 def distance_km(ds: Sites, lon: float, lat: float) -> xr.DataArray:
-    """The great-circle distance from each site to a point.
-
-    Args:
-        ds: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-        lon: The point's longitude in degrees.
-
-    Returns:
-        Distances (site) in km.
-    """
+    """The great-circle distance from each site to a point given in degrees."""
     offset = unit_vectors(ds["lon"].values, ds["lat"].values) - unit_vectors(np.array(lon), np.array(lat))
     angle = 2 * np.arcsin(np.minimum(np.linalg.norm(offset, axis=-1) / 2, 1))
     return xr.DataArray(EARTH_RADIUS_KM * angle, dims="site", coords=ds["lon"].coords, attrs={"units": "km"})
 
 
 def nearest(ds: Sites, lon: float, lat: float) -> int:
-    """The position along `site` (for `isel`) of the site closest to a point.
-
-    Args:
-        ds: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-        lon: The point's longitude in degrees.
-    """
+    """The position along `site` (for `isel`) of the site closest to a point given in degrees."""
     return int(distance_km(ds, lon, lat).values.argmin())
 
 

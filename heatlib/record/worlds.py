@@ -9,19 +9,12 @@ Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 def split(data: Labelled) -> dict[str, Labelled]:
-    """Each world's part, by name.
-
-    Args:
-        data: With a dimension ``world``.
-    """
+    """Each world's part, by name."""
     return {str(name): data.sel(world=name, drop=True) for name in data["world"].values}
 
 
 def join(parts: Mapping[str, Labelled], dim: str = "world") -> Labelled:
     """The inverse of :func:`split`, along any new dimension.
-
-    Args:
-        parts: The objects, by label.
 
     >>> join({"factual": xr.DataArray(1), "counterfactual": xr.DataArray(0)}).sel(world="factual").item()
     1

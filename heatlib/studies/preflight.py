@@ -39,11 +39,7 @@ def _require_in_record(temperatures: xr.Dataset, study: Study) -> None:
 
 
 def require_fittable(data: xr.Dataset) -> None:
-    """Refuse what would stop the fits of the margins.
-
-    Args:
-        data: The result of :func:`heatlib.record.steps.define`.
-    """
+    """Refuse a result of chapter 1 that would stop the fits of the margins."""
     for world, one in worlds.split(tail.maxima(data)).items():
         design.matrix(one["gmst"])
         if (few := (one["maxima"].count("year") < FEWEST_MAXIMA).values).any():
@@ -98,12 +94,8 @@ def _chapter_one(temperatures: xr.Dataset, job: Job, lines: list[str]) -> None:
 def check(study: Study, whole: bool = False) -> str:
     """Say what a study's inputs hold, or why it cannot run. Nothing is downloaded or fitted.
 
-    Args:
-        whole: Whether to read even large arrays whole. Otherwise three of their seasons are read, and no events found.
-
-    Returns:
-        What was read, screened and assumed, the largest heatwaves, and the question. An error holds as much of this
-        as is known, and ends with its cause.
+    Without ``whole``, only three seasons of a large array are read, and no events are found. An error holds as much of
+    the report as is known, and ends with its cause.
     """
     temperatures = synthetic.load(study) if study.source == "synthetic" else inputs.glance(study, whole)
     if isinstance(temperatures, str):

@@ -314,11 +314,7 @@ def load(study: str | Path | Study = "synthetic", overrides: Mapping[str, Any] |
 
 
 def stamp(study: Study, stage: str, made_under: str = "") -> dict:
-    """What every stored result says of itself.
-
-    Returns:
-        The stage, the format version, the fingerprint, the settings that it depends on, and the libraries' versions.
-    """
+    """What every stored result says of itself: its stage, format, fingerprint, settings and versions of libraries."""
     from heatlib.base import fingerprint, store  # they load xarray, which `heatlib --help` does without
 
     values = stage, store.FORMAT_VERSION, made_under, study.settings(stage), fingerprint.versions()

@@ -40,11 +40,7 @@ _TAIL_SCALE = 0.05 / stats.norm.pdf(_TAIL_START)  # gives a density without a ju
 
 
 def forced(years: ArrayLike) -> xr.DataArray:
-    """The warming that drives the temperatures.
-
-    Returns:
-        In K, by (world, year): a rise that reaches 1.3 K in 2020, and none in the counterfactual world.
-    """
+    """The warming (world, year) in K that drives the temperatures: 1.3 K by 2020, or none in the counterfactual."""
     rise = 1.3 * np.clip((np.asarray(years) - 1900) / 120, 0, None) ** 3
     return xr.DataArray(
         [rise, 0 * rise], {"world": ["factual", "counterfactual"], "year": np.asarray(years)}, name="gmst"
@@ -52,11 +48,7 @@ def forced(years: ArrayLike) -> xr.DataArray:
 
 
 def gmst(years: ArrayLike, seed: int = 1) -> xr.DataArray:
-    """The warming as it is observed.
-
-    Returns:
-        The :func:`forced` warming in K, with noise from year to year that the region does not feel.
-    """
+    """The :func:`forced` warming as it is observed, with noise from year to year that the region does not feel."""
     noise = copula.generator(seed, 10).normal(0, 0.09, (2, YEARS[1] - YEARS[0] + 1))
     return forced(years) + noise[:, np.asarray(years) - YEARS[0]]
 
@@ -73,12 +65,7 @@ def _fields(cells: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArra
 
 
 def climate(cells: xr.Dataset | xr.DataArray, warming: xr.DataArray | float) -> xr.Dataset:
-    """The true margins, in the form of :func:`heatlib.attribution.margins.climate`.
-
-    Args:
-        cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-        warming: In K.
-    """
+    """The true margins at a warming in K, in the form of :func:`heatlib.attribution.margins.climate`."""
     sd, shift = _fields(cells)
     sd, shift = xr.broadcast(sd * (1 + STRETCH * warming), shift * warming)
     return xr.Dataset(
@@ -93,27 +80,15 @@ def climate(cells: xr.Dataset | xr.DataArray, warming: xr.DataArray | float) -> 
 
 
 def quantile_slope(cells: xr.Dataset | xr.DataArray, tau: ArrayLike) -> xr.DataArray:
-    """The true warming of the quantiles at levels ``tau``, in K per K.
-
-    Args:
-        cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-
-    Returns:
-        The slopes (site, tau).
-    """
+    """The true warming (site, tau) of the quantiles at levels ``tau``, in K per K."""
     level = xr.DataArray(tau, {"tau": tau})
     return margins.quantile(climate(cells, 1.0), level) - margins.quantile(climate(cells, 0.0), level)
 
 
 def gev_truth(cells: xr.Dataset | xr.DataArray, days: int = 92, summers: int = 20_000) -> xr.Dataset:
-    """The GEV closest to the true seasonal maxima, from SciPy's fit to many summers. The scale's slope is that at 0.
+    """The GEV closest to the true seasonal maxima, from SciPy's fit to many summers.
 
-    Args:
-        cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-        days: The length of the season.
-
-    Returns:
-        ``mu``, ``log_sigma`` and ``xi``, as :func:`heatlib.gev.fit` names them.
+    It has ``mu``, ``log_sigma`` and ``xi``, as :func:`heatlib.gev.fit` names them. The scale's slope is that at 0 K.
     """
     sd, shift = _fields(cells)
     one = cells["lon"].isel(site=[0]).to_dataset(name="position")
@@ -131,36 +106,18 @@ def gev_truth(cells: xr.Dataset | xr.DataArray, days: int = 92, summers: int = 2
 
 
 def region_of(cells: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """The true region of each cell, from 1.
-
-    Args:
-        cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-
-    Returns:
-        The regions (site).
-    """
+    """The true region of each cell, from 1."""
     return xr.concat([sites.distance_km(cells, *centre) for centre in CENTRES], "centre").argmin("centre") + 1
 
 
 def truth_applies(study: Any, cells: xr.Dataset | xr.DataArray) -> bool:
-    """Whether this module's truths describe a study: a synthetic one, within one region, with anomalies from 0 K.
-
-    Args:
-        cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-    """
+    """Whether this module's truths describe a study: a synthetic one, within one region, with anomalies from 0 K."""
     unwarmed = study.baseline_world == "counterfactual" or study.baseline == study.gmst_baseline
     return bool(study.source == "synthetic" and unwarmed and np.ptp(region_of(cells).values) == 0)
 
 
 def answer(generator: Generator, question: Question) -> steps.Answer | None:
-    """The true answer to a study's question, for its own climatology and threshold.
-
-    Args:
-        generator: The fitted model, of which only the record and the definition are used.
-
-    Returns:
-        The answer from the true margins and copula, or None if the study has no known truth.
-    """
+    """The true answer for a study's own climatology and threshold, or None if it has no known truth."""
     data, job = generator.data, generator.job
     if not data.attrs["truth"]:
         return None
@@ -174,16 +131,7 @@ def answer(generator: Generator, question: Question) -> steps.Answer | None:
 
 
 def anomalies(cells: xr.Dataset | xr.DataArray, warming: xr.DataArray, days: int, *seed: int) -> NDArray:
-    """One region's anomalies (year, day, site) for a series of warming by year.
-
-    Args:
-        cells: Anything with ``lon`` and ``lat`` along ``site``, in degrees.
-        warming: In K, by year.
-        days: The length of the season.
-
-    Returns:
-        The anomalies in K.
-    """
+    """One region's anomalies (year, day, site) in K, for a series of warming by year."""
     simulator = copula.Simulator(DEPENDENCE, sites.xy_km(cells), days)
     latent = simulator.latent(len(warming), copula.generator(*seed))
     tables = margins.table(climate(cells, warming)).transpose("year", ...).values

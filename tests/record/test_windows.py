@@ -29,7 +29,11 @@ def tasmax():
 def prepared(tasmax, **settings):
     n, job = tasmax.shape[-1], Job(Study(**settings))
     coords = {"world": ["factual"], "year": YEARS, "day": np.arange(1, 93), "site": np.arange(n)}
-    coords |= {"date": (("year", "day"), DATES), "lon": ("site", 8.0 + np.arange(n)), "name": ("site", list("ABCD")[:n])}
+    coords |= {
+        "date": (("year", "day"), DATES),
+        "lon": ("site", 8.0 + np.arange(n)),
+        "name": ("site", list("ABCD")[:n]),
+    }
     coords |= {"lat": ("site", 50.0 + np.arange(n) % 2)}
     variables = {"tasmax": (("world", "year", "day", "site"), tasmax[None])}
     record = xr.Dataset(variables | {"gmst": (("world", "year"), np.linspace(0, 1, 100)[None])}, coords)
