@@ -199,7 +199,8 @@ if len(screened := inputs.screened(record)):
     shown = shown.assign(site=shown["site"].map(text)).rename(columns=str.capitalize)
     say(
         f"The screening found values that cannot be weather: {len(screened):,} in all. `results/screening.csv` lists "
-        f"them in °C, and [checks of the record](../book/record-checks.md) says how to keep them.\n\n{report.table(shown)}"
+        f"them in °C, and [checks of the record](../book/record-checks.md) says how to keep them.\n\n"
+        + report.table(shown)
     )
 
 # %% tags=["book-only"]
@@ -434,8 +435,8 @@ season, _ = steps.season_of(data, found.iloc[0])
 plot.windows(windows.temperature(season, data), windows.normals(data), found)
 
 # %% [markdown]
-# **Figure 1.6.** The region's mean temperature through one season. Each bar covers the days of one window, at the height
-# of its mean. The dotted line is the normal, smoothed.
+# **Figure 1.6.** The region's mean temperature through one season. Each bar covers the days of one window, at the
+# height of its mean. The dotted line is the normal, smoothed.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.

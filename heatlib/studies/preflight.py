@@ -71,7 +71,8 @@ def _chapter_one(temperatures: xr.Dataset, job: Job, lines: list[str]) -> None:
     field = field.isel(site=record.studied(field, job))
     unnamed = Job(job.study.model_copy(update={"event": None}))
     data = record.define(field, unnamed)
-    lines += [*_largest(data, unnamed), *(WARNING + doubt for doubt in data.attrs["warnings"])]
+    said = temperatures.attrs.get("warnings", [])  # the description has these
+    lines += [*_largest(data, unnamed), *(WARNING + doubt for doubt in data.attrs["warnings"] if doubt not in said)]
     data = record.define(field, job)
     require_fittable(data)
     question = attribution.ask(data, job)
