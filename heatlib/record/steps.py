@@ -268,6 +268,8 @@ def named_event(data: xr.Dataset, job: Job) -> pd.Series:
     note, blind = _require_hot(season, a, b, data, job), events.unknown(season, data["weight"], study.min_days)
     if hidden := bool(isinstance(study.event, str) and blind[a : a + study.min_days].any()):
         note += f" Near that date {_too_few(data)}, so it is not known whether it was part of a regional heatwave."
+    if gaps := int(events.unknown(season[a : b + 1], data["weight"]).sum()):
+        note += f" On {gaps} of these days {_too_few(data)}, so the mean is that of the others."
     row = {"start": start, "end": end, "duration": b - a + 1, "year": int(season["year"]), "world": "factual"}
     row |= {"member": season["member"].item()} if "member" in table and "member" in season.coords else {}
     flags = {"at_least": hidden, "ongoing": False, "regional": False}

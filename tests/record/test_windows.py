@@ -99,6 +99,7 @@ def test_a_gap_makes_the_event_a_lower_bound_and_its_own_day_unknown(tasmax):
     assert found.loc[3, "start"] == "2018-07-25"
     with pytest.raises(InputError, match="24 July 2018 is unknown, because values are missing"):
         prepared(tasmax, event="2018-07-24")
+    assert "On 1 of these days" in steps.named_event(*prepared(tasmax, event=["2018-07-20", "2018-07-29"]))["note"]
     tasmax[97, 56, 1:] = np.nan
     assert "not known whether it was part of" in steps.named_event(*prepared(tasmax, event="2018-07-26"))["note"]
 
