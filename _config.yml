@@ -5,7 +5,7 @@ copyright: "2026"
 only_build_toc_files: true
 bibtex_bibfiles: [book/references.bib]
 
-# For a Binder button on each chapter; a GitHub workflow fills this in by itself.
+# For the buttons of Colab and Binder on each chapter. Run `make sync` after setting it.
 repository:
   url: ""
 
@@ -23,7 +23,7 @@ latex:
 
 sphinx:
   recursive_update: true
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx_exercise]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.viewcode, sphinx_exercise]
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
@@ -31,7 +31,7 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []  # or the search box would appear twice
-      use_download_button: false
+      use_download_button: true
     myst_heading_anchors: 3
     nb_merge_streams: true
     nb_render_markdown_format: myst

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import os
+import stat
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,17 +34,39 @@ def __getattr__(name: str) -> Any:
 
 
 def cache_folder() -> Path:
-    """Where fits, simulations and downloads are kept: ``$HEATLIB_CACHE``, or the user's cache folder."""
+    """Where fits, simulations and downloads are kept: ``$HEATLIB_CACHE``, or else the user's cache folder.
+
+    A ``$HEATLIB_CACHE`` that this user may only read still gives its fits, but new ones go to the user's folder.
+    """
+    named = named_cache()
+    return named if os.access(named, os.W_OK) or not named.exists() else platformdirs.user_cache_path("heatlib")
+
+
+def named_cache() -> Path:
+    """The cache that the user has named, whether or not it can be written."""
     return Path(os.environ.get("HEATLIB_CACHE") or platformdirs.user_cache_dir("heatlib")).expanduser().absolute()
 
 
-def _place_compiled_kernels() -> None:
-    """Keep numba's files out of the package, in a folder per version: numba overlooks edits to a kernel's callees."""
-    kernels = b"".join(source for source in SOURCES_AT_IMPORT.values() if b"numba" in source)
-    os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder() / "numba" / hashlib.sha256(kernels).hexdigest()[:16]))
+def private_folder() -> Path:
+    """Where all that may hold code is kept: the cache, or the user's cache folder if others can write to the cache."""
+    folder = cache_folder().resolve()
+    for path in filter(Path.exists, (folder, *folder.parents) if os.name == "posix" else ()):
+        status = path.stat()
+        guarded = path != folder and status.st_mode & stat.S_ISVTX  # as in /tmp, where no one can move another's files
+        if status.st_uid not in (0, os.getuid()) or (status.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not guarded):
+            return platformdirs.user_cache_path("heatlib")
+    return cache_folder()
+
+
+def _place_compiled_files() -> None:
+    """Keep numba's and PyTensor's files in the cache. numba overlooks edits to a kernel's callees, hence the digest."""
+    kernels, folder = b"".join(source for source in SOURCES_AT_IMPORT.values() if b"numba" in source), private_folder()
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(folder / "numba" / hashlib.sha256(kernels).hexdigest()[:16]))
+    if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
+        os.environ["PYTENSOR_FLAGS"] = f'base_compiledir="{folder / "pytensor" / "compiled"}",{flags}'.rstrip(",")
     if "numba" in sys.modules:
         sys.modules["numba"].config.reload_config()
 
 
-_place_compiled_kernels()
+_place_compiled_files()
 sys.meta_path.append(aliases.Finder())

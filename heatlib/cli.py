@@ -14,21 +14,19 @@ from typing import Any
 import heatlib
 from heatlib.base import housekeeping
 from heatlib.base.errors import InputError
-from heatlib.publishing import launcher
 from heatlib.studies import studyfile
 from heatlib.studies.study import BUILT_IN, STAGES, load
 
 
 def run(args: argparse.Namespace) -> int:
     """Run a study and build its book. Work that is up to date is kept."""
-    with launcher.ahead():
-        study = load(args.study, _overrides(args))
-        from heatlib.publishing.notebook import default_out
-        from heatlib.publishing.runner import Runner
+    study = load(args.study, _overrides(args))
+    from heatlib.publishing.notebook import default_out
+    from heatlib.publishing.runner import Runner
 
-        out = args.out or default_out(args.study)
-        runner = Runner(study, out, _notebooks(args), args.workers, args.scheduler, force=args.force)
-        print(f"The book is {runner.run(args.until)}")
+    out = args.out or default_out(args.study)
+    runner = Runner(study, out, _notebooks(args), args.workers, args.scheduler, force=args.force)
+    print(f"The book is {runner.run(args.until)}")
     return 0
 
 
@@ -82,6 +80,8 @@ def cache(args: argparse.Namespace) -> int:
     print(f"{folder} holds {show(sum(entry.size for entry in held))}")
     for kind, (_, meaning) in housekeeping.KINDS.items():
         print(f"  {kind:<10}{show(sum(entry.size for entry in held if entry.kind == kind)):>9}  {meaning}")
+    if heatlib.private_folder() != folder:
+        print(f"Others can write there, so all that may hold code is kept in {heatlib.private_folder()}")
     return 0
 
 
@@ -94,6 +94,8 @@ def _notebooks(args: argparse.Namespace) -> Path:
 
     folder = chapters.BUILT_IN if args.study in BUILT_IN else chapters.find(Path(args.study).parent)
     folder = args.notebooks.resolve() if args.notebooks else folder
+    if not chapters.exists(folder, *STAGES):
+        raise InputError(f"{folder} has none of the chapters' notebooks. `heatlib init FOLDER` makes a complete set.")
     if folder != chapters.BUILT_IN:
         print(f"Using the notebooks in {folder}", file=sys.stderr)
     return folder
@@ -135,11 +137,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line.
-
-    Args:
-        argv: The arguments; by default this process's.
-    """
+    """Run the command line, by default with this process's arguments."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a station's name must not crash a narrow locale
     args = _parser().parse_args(argv)

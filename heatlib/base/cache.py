@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -26,12 +26,14 @@ class Cache:
     """A folder of NetCDF files that any number of runs can share.
 
     ``cache(function)(*args)`` calls a function that returns a Dataset or DataArray, unless its result is stored.
-    The arguments ``workers``, ``scheduler`` and ``cache`` are not part of the key. A call whose function or
-    arguments cannot be recognised again, such as a function defined in a notebook, is computed every time.
+    The arguments ``workers``, ``scheduler`` and ``cache`` are not part of the key. A function from a notebook or a
+    script counts by its code and all that it uses. A call that uses something which cannot be recognised again, such
+    as an open file, is computed every time.
     """
 
     def __init__(self, folder: str | Path | None = None) -> None:
         self.folder = Path(folder).absolute() if folder else heatlib.cache_folder()
+        self._read = [self.folder] if folder else [self.folder, heatlib.named_cache()]
 
     def __call__(self, function: Callable[P, R]) -> Callable[P, R]:
         @functools.wraps(function)
@@ -55,27 +57,18 @@ class Cache:
             named = sorted(item for item in given.kwargs.items() if item[0] not in _WHERE_NOT_WHAT)
             placed = [item for item in zip(given.arguments, given.args, strict=False) if item[0] not in _WHERE_NOT_WHAT]
             content = fingerprint.digest(store.FORMAT_VERSION, code, placed, given.args[len(given.arguments) :], named)
-        except fingerprint.Unhashable:
+        except (fingerprint.Unhashable, RecursionError):
             return None
-        return f"{function.__module__.rpartition('.')[2]}.{function.__name__}/{content}"
+        return f"{function.__module__.rpartition('.')[2]}.{function.__name__.strip('<>')}/{content}"
 
     def get(self, key: str) -> Any:
-        """The stored result, or None if there is none that can be trusted.
-
-        Args:
-            key: From :meth:`key`.
-
-        Returns:
-            A Dataset or DataArray, or None.
-        """
-        try:
-            dataset = store.read_netcdf(self._path(key))
-        except (OSError, ValueError, KeyError):
-            return None
-        if dataset.attrs.pop("heatlib_key", None) != key:
-            return None
-        housekeeping.note_use(self._path(key))
-        return dataset[_ARRAY].rename(dataset.attrs["name"]) if _ARRAY in dataset else dataset
+        """The Dataset or DataArray that is stored under a :meth:`key`, or None if there is none that is whole."""
+        for path in (folder / "results" / f"{key}.nc" for folder in self._read):
+            with suppress(OSError, ValueError, KeyError):
+                if (dataset := store.read_netcdf(path)).attrs.pop("heatlib_key") == key:
+                    housekeeping.note_use(path)
+                    return dataset[_ARRAY].rename(dataset.attrs["name"]) if _ARRAY in dataset else dataset
+        return None
 
     def put(self, key: str, result: Any, function: Callable[..., Any]) -> Any:
         """Store the result of ``function`` and return it as read back, so that a miss equals every later hit.
@@ -91,7 +84,7 @@ class Cache:
             raise TypeError(f"{key} returned a {type(result).__name__}; only a Dataset or DataArray can be cached.")
         with suppress(fingerprint.Unhashable):  # the source was edited meanwhile, and workers may have run either
             fingerprint.function_digest(getattr(function, "func", function))
-            store.write_netcdf(self._path(key), dataset.assign_attrs(heatlib_key=key))
+            store.write_netcdf(self.folder / "results" / f"{key}.nc", dataset.assign_attrs(heatlib_key=key))
             if (stored := self.get(key)) is not None:
                 return stored
         return result
@@ -102,18 +95,11 @@ class Cache:
         path.parent.mkdir(parents=True, exist_ok=True)
         return filelock.FileLock(path)
 
-    def claim(self, key: str) -> AbstractContextManager[Any] | None:
-        """Take an entry's lock without waiting; None if another run holds it.
-
-        Returns:
-            A context whose end releases the lock, or None.
-        """
+    def claim(self, key: str) -> ExitStack | None:
+        """Take an entry's lock without waiting, until the end of the context returned; None if another run holds it."""
         held = ExitStack()
         try:
             held.enter_context(self.lock(key).acquire(blocking=False))
         except filelock.Timeout:
             return None
         return held
-
-    def _path(self, key: str) -> Path:
-        return self.folder / "results" / f"{key}.nc"

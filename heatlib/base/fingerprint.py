@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import ast
+import bisect
 import dataclasses
 import datetime
+import dis
 import enum
 import functools
 import hashlib
 import importlib.metadata
+import importlib.util
 import itertools
-import os
+import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import sysconfig
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import cftime
@@ -23,15 +27,15 @@ import pydantic
 import xarray as xr
 
 import heatlib
-from heatlib import aliases
 
 _LIBRARIES = (
     "numpy scipy pandas xarray numba pymc pytensor nutpie arviz keras tensorflow tensorflow-cpu kmedoids "
     "scikit-learn shapely pyproj cftime"
 )
-_RUNNER = heatlib.PACKAGE / "publishing" / "runner.py"  # how notebooks are run changes no result
-_ROOT = heatlib.PACKAGE / "__init__.py"  # it reaches the whole package, so only the names taken from it are followed
-_LAZY = {"heatlib.open": "heatlib.studies.results", "heatlib.fit": "heatlib.studies.pipeline"}
+_INSTALLED = (sysconfig.get_path("stdlib"), *(path for path in sys.path if path.endswith("-packages")))
+_IMPORT = re.compile(rb"(?m)(?:^|[;:])[ \t]*(?:from +[\w.]+ +)?import +(?:\([^)]*\)|(?:.*\\\n)*.*)")
+_PLAIN = (int, float, str, bytes, range, slice, enum.Enum, datetime.date, datetime.timedelta, cftime.datetime)
+_VALUED = {*dis.hasconst, *dis.hasname}
 
 
 class Unhashable(TypeError):
@@ -42,7 +46,7 @@ def digest(*values: Any) -> str:
     """A digest of the content of ``values``, which is the same after a round trip through :mod:`heatlib.base.store`.
 
     Args:
-        values: Numbers, text, arrays, xarray and pandas objects, paths, dataclasses, and containers of those.
+        values: Numbers, text, arrays, xarray and pandas objects, paths, dataclasses, functions, and their containers.
     """
     state = hashlib.sha256()
     for part in _parts(values):
@@ -55,9 +59,7 @@ def digest(*values: Any) -> str:
 def _parts(value: Any) -> Iterator[Any]:
     if isinstance(value, np.ndarray | np.generic):
         yield from _array_parts(np.asarray(value))
-    elif value is None or isinstance(value, bool | int | float | str | bytes | range | slice | enum.Enum):
-        yield repr(value)
-    elif isinstance(value, datetime.date | datetime.timedelta | cftime.datetime):
+    elif value is None or value is ... or isinstance(value, _PLAIN):
         yield repr(value)
     elif isinstance(value, list | tuple):
         yield f"sequence {len(value)}"
@@ -102,11 +104,13 @@ def _content(value: Any) -> tuple[Any, ...]:
     if isinstance(value, np.random.SeedSequence):
         return "seed", value.entropy, value.spawn_key, value.n_children_spawned
     if isinstance(value, pydantic.BaseModel):
-        return _class(value), value.cache_content() if hasattr(value, "cache_content") else dict(value)
+        return type(value), value.cache_content() if hasattr(value, "cache_content") else dict(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return _class(value), [getattr(value, field.name) for field in dataclasses.fields(value)]
-    if callable(value) and str(getattr(value, "__module__", "")).startswith("heatlib."):
-        return "function", function_digest(value)
+        return type(value), [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if isinstance(value, FunctionType):  # by its code, so that a chapter's copy of a model equals the package's
+        return "function", _function(value)
+    if callable(value) and (used := _used(value)) is not value:
+        return "callable", used
     raise Unhashable(type(value).__name__)
 
 
@@ -114,16 +118,8 @@ def _sorted(mapping: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
     return sorted(mapping.items(), key=lambda item: str(item[0]))
 
 
-def _class(value: Any) -> tuple[str, str]:
-    return type(value).__qualname__, _module_digest(type(value).__module__)
-
-
 def file_digest(path: Path) -> str | None:
-    """A digest of a file's bytes, or of all the files in a folder; None if there is nothing at ``path``.
-
-    Returns:
-        32 hexadecimal digits, or None.
-    """
+    """A digest of a file's bytes, or of all the files in a folder; None if there is nothing at ``path``."""
     if path.is_dir():
         return digest([(item.name, file_digest(item)) for item in sorted(path.iterdir())])
     if not path.is_file():
@@ -133,109 +129,110 @@ def file_digest(path: Path) -> str | None:
 
 
 def function_digest(function: Callable[..., Any]) -> str:
-    """A digest of a module-level function's name, its module, the heatlib modules that imports, and the libraries.
+    """A digest of what a function computes, and of the libraries' versions.
 
-    Args:
-        function: The function. A local one, or one edited since its import, raises :class:`Unhashable`.
+    One of heatlib's own counts by its name and by the code of the folders that it may reach. Any other counts by its
+    compiled code and all that this uses. If that cannot be told, :class:`Unhashable` is raised.
     """
-    name = getattr(function, "__qualname__", "<object>")
-    if "<" in name:
-        raise Unhashable(f"{name} is not defined at the top of a module")
-    return digest(name, _module_digest(function.__module__), getattr(function, "__self__", None), environment())
+    return digest(_used(function), environment())
 
 
-def _module_digest(name: str) -> str:
-    file = getattr(sys.modules.get(name), "__file__", None)
-    if name == "__main__" or not str(file).endswith(".py"):
-        raise Unhashable(f"{name} has no source file")
-    sources = with_imports([Path(str(file)).resolve()])
-    if any(heatlib.SOURCES_AT_IMPORT.get(path, source) != source for path, source in sources.items()):
-        raise Unhashable(f"{name} was edited after this process started")
-    return code_digest(sources.values())
+def _used(value: Any, names: Sequence[str] = (), within: tuple[Any, ...] = ()) -> Any:
+    """What identifies a value that is used ``within`` some functions, the innermost of which has these ``names``."""
+    if any(value is outer for outer in within):  # a function that calls itself, or a method that names its class
+        return "enclosing", value.__name__
+    if isinstance(value, ModuleType):
+        attributes = (name for name in names if name in vars(value))  # only read for a user's own module
+        return _installed(value) or [(name, _used(vars(value)[name], names, (*within, value))) for name in attributes]
+    home, name = sys.modules.get(getattr(value, "__module__", "")), getattr(value, "__qualname__", "<none>")
+    beside = isinstance(value, FunctionType | type) and within and within[0].__module__ == value.__module__
+    if home and vars(home).get(name) is value and not beside and (version := _installed(home)):
+        return name, version
+    if isinstance(value, MethodType | functools.partial):
+        parts = (value.__func__, value.__self__) if isinstance(value, MethodType) else value.__reduce__()[2]
+        return [_used(part, names, within) for part in parts]
+    if isinstance(value, type):
+        own = [(name, item) for name, item in vars(value).items() if callable(item) or name[0] != "_"]
+        return [(name, _used(item, names, (*within, value))) for name, item in [*enumerate(value.__bases__), *own]]
+    return _function(value, within) if isinstance(value, FunctionType) else value
 
 
-def code_digest(sources: Iterable[bytes]) -> str:
-    """A digest of Python sources, whatever their comments and layout."""
-    return digest(sorted(_parse(source)[0] for source in sources))
+def _function(function: FunctionType, within: tuple[Any, ...] = ()) -> list[Any]:
+    """A function's code and defaults, and the variables that it reads from outside, as they are now."""
+    steps = list(_steps(function.__code__))
+    names = [argument for _, argument in steps if isinstance(argument, str)]
+    imported = {argument.partition(".")[0] for step, argument in steps if step == "IMPORT_NAME"}
+    for module in imported - {"heatlib"}:
+        if not module or not _in_library(getattr(importlib.util.find_spec(module), "origin", None)):
+            raise Unhashable(f"{function.__name__} imports the user's module {module!r} for itself")
+    read = {name for step, name in steps if step in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__}
+    values = [function.__globals__[name] for name in sorted(read)] + list(function.__defaults__ or ())
+    values += [cell.cell_contents for cell in function.__closure__ or ()] + [heatlib] * ("heatlib" in imported)
+    values += [*itertools.chain(*(function.__kwdefaults__ or {}).items(), *vars(function).items())]
+    return [steps, [_used(value, names, (*within, function)) for value in values]]
 
 
-def with_imports(paths: Iterable[Path], folder: Path | None = None) -> dict[Path, bytes]:
-    """The source of some files and of all that they import, at any depth.
+def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
+    """Compiled code, which is what runs whatever its file says by now. It comes out the same for a cell and a module.
 
-    The ``__init__.py`` of every package above a module counts too, since it runs first. What it imports counts only
-    where the package itself is imported.
-
-    Args:
-        folder: Where a user's own modules lie. Of all others, only heatlib's count.
+    Python calls a method of an imported name in another way when it sees the import, as it does in a module only.
     """
-    sources: dict[Path, bytes] = {}
-    queue = list(paths)
+    steps = [step for step in dis.get_instructions(code) if step.opname not in ("PUSH_NULL", "EXTENDED_ARG", "NOP")]
+    place = functools.partial(bisect.bisect_left, [step.offset for step in steps])
+    guarded = [(place(e.start), place(e.end), place(e.target)) for e in vars(dis.Bytecode(code))["exception_entries"]]
+    yield "code", (code.co_argcount, code.co_varnames, guarded)
+    for step in steps:
+        argument = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
+        if isinstance(argument, CodeType):
+            yield from _steps(argument)
+        elif step.opcode in dis.hasjrel:
+            yield step.opname, place(argument)
+        else:
+            yield step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), argument if step.opcode in _VALUED else step.arg
+
+
+def _in_library(file: str | None) -> bool:
+    """Whether a module's file came with Python or was installed."""
+    return file in ("built-in", "frozen") or str(file).startswith(_INSTALLED)
+
+
+def _installed(module: ModuleType) -> tuple[str, str] | None:
+    """The name and version of a module of heatlib or of a library; None for a notebook or a user's own module."""
+    top, _, rest = module.__name__.partition(".")
+    if top == "heatlib":
+        return module.__name__, package_digest(rest.partition(".")[0])
+    known = top != "__main__" and _in_library(vars(module).get("__file__") or getattr(module.__spec__, "origin", None))
+    return (module.__name__, str(getattr(sys.modules.get(top), "__version__", ""))) if known else None
+
+
+def package_digest(folder: str) -> str:
+    """A digest of one of heatlib's folders and of all those that it imports from; of all of heatlib for ``""``."""
+    files, content = _layers(folder)
+    if any(not path.is_file() or path.read_bytes() != heatlib.SOURCES_AT_IMPORT[path] for path in files):
+        raise Unhashable("heatlib was edited after this process started")
+    return content
+
+
+@functools.cache
+def _layers(folder: str) -> tuple[list[Path], str]:
+    sources = heatlib.SOURCES_AT_IMPORT
+    home = {path: path.relative_to(heatlib.PACKAGE).parts[0] for path in sources}
+    folders = {name: b"".join(sources[path] for path in home if home[path] == name) for name in set(home.values())}
+    wanted = reached(folders[folder], folders) | {folder} if folder in folders else set(folders)
+    files = [path for path in home if home[path] in wanted]
+    return files, digest([sources[path] for path in files])
+
+
+def reached(source: bytes, modules: Mapping[str, bytes]) -> set[str]:
+    """Those of ``modules`` that a source may import, at any depth: every word in an import statement counts."""
+    found: set[str] = set()
+    queue = [source]
     while queue:
-        if (path := queue.pop()) not in sources and path != _RUNNER:
-            sources[path] = path.read_bytes()
-            queue += [] if path == _ROOT else imported(sources[path], path.parent, folder)
-    for home in {path.parent for path in sources}:
-        for package in itertools.takewhile(Path.is_file, (above / "__init__.py" for above in (home, *home.parents))):
-            sources[package] = sources.get(package) or package.read_bytes()
-    return sources
-
-
-def imported(source: bytes, home: Path, folder: Path | None = None) -> list[Path]:
-    """The files that a source imports itself, also inside its functions and under the names of earlier releases.
-
-    Args:
-        folder: Where a user's own modules lie. Of all others, only heatlib's count.
-
-    Returns:
-        For each imported name, the file of the module that it is or lies in.
-    """
-    found = list(_from_heatlib(source, heatlib.PACKAGE))
-    if not all(path.is_file() for path in found):  # the package was rearranged under this process
-        found = _from_heatlib.__wrapped__(source, heatlib.PACKAGE)
-    for level, name in _parse(source)[1]:
-        root = (home, *home.parents)[level - 1] if level else folder
-        if root is not None and (level or name.partition(".")[0] != "heatlib"):
-            found += _locate(name, root, relative=bool(level))
+        words = re.findall(r"\w+", b" ".join(_IMPORT.findall(queue.pop())).decode(errors="replace"))
+        new = set(words) & set(modules) - found
+        found |= new
+        queue += [modules[name] for name in new]
     return found
-
-
-@functools.cache
-def _from_heatlib(source: bytes, package: Path) -> list[Path]:
-    names = [name for level, name in _parse(source)[1] if not level and name.partition(".")[0] == "heatlib"]
-    return [path for name in names for path in _locate(aliases.resolve(_LAZY.get(name, name)), package.parent)]
-
-
-def _locate(name: str, root: Path, relative: bool = False) -> Iterator[Path]:
-    """The file, if any, of the module that a name is or lies in."""
-    parts = name.strip(".").split(".")
-    if relative or (root / parts[0]).is_dir() or (root / f"{parts[0]}.py").is_file():
-        stems = [root.joinpath(*parts[:end]) for end in range(len(parts), -1 if relative else 0, -1)]
-        files = (path for stem in stems for path in (stem / "__init__.py", stem.with_name(stem.name + ".py")))
-        yield from itertools.islice(filter(_is_module, files), 1)
-
-
-def _is_module(path: Path) -> bool:
-    """Whether there is a file of just this name: `Prior` is not prior.py, even where the disk ignores case."""
-    return path.is_file() and all(part.name in os.listdir(part.parent) for part in (path, path.parent))
-
-
-@functools.cache
-def _parse(source: bytes) -> tuple[str, list[tuple[int, str]]]:
-    try:
-        tree = ast.parse(source)
-    except SyntaxError:
-        return digest(source), []
-    imports = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):  # `import a.b` gives the use of `a` as well
-            imports += [
-                (0, name) for a in node.names for name in itertools.accumulate(a.name.split("."), "{}.{}".format)
-            ]
-        elif isinstance(node, ast.ImportFrom):
-            imports += [(node.level, f"{node.module or ''}.{alias.name}") for alias in node.names]
-        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "heatlib":
-            imports.append((0, f"heatlib.{node.attr}"))
-    return digest(ast.dump(tree)), sorted(set(imports))
 
 
 @functools.cache

@@ -20,8 +20,9 @@ _KEY = "[0-9a-f]" * 16 + "*"
 KINDS = {
     "results": (f"*.*/*{_KEY}.nc*", "fits, networks and simulations"),
     "stages": (_KEY, "executed chapters with their results"),
-    "books": (_KEY, "built pages, for quick rebuilds"),
+    "books": (_KEY, "pages built by earlier releases"),
     "numba": (_KEY, "compiled kernels"),
+    "pytensor": ("compiled", "compiled PyMC models"),
     "inputs": (_KEY, "digests of large input files"),
     "unpacked": (_KEY, "the contents of zip archives"),
     "downloads": ("**/*", "downloaded data"),
@@ -46,13 +47,13 @@ def entries(folder: Path) -> list[Entry]:
         for path in (folder / kind).glob(pattern):
             with suppress(FileNotFoundError):  # a run has just replaced it
                 if kind != "downloads" or not path.is_dir():
-                    files = [file.lstat() for file in _files(kind, path)] or [path.lstat()]
+                    files = [file.lstat() for file in _files(path)] or [path.lstat()]
                     used = max(max(file.st_atime, file.st_mtime) for file in files)
                     found.append(Entry(kind, path, sum(file.st_size for file in files), used))
     return sorted(found, key=lambda entry: entry.used)
 
 
-def _files(kind: str, path: Path) -> list[Path]:
+def _files(path: Path) -> list[Path]:
     if path.is_dir() and not path.is_symlink():
         return [file for file in path.rglob("*") if file.is_file()]
     return [path]

@@ -14,10 +14,12 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
+import yaml
 
 FORMAT_VERSION = 3
 """The version of the layout of results and cache entries. A run computes files of another version again."""
 
+_STAMP = ("heatlib_stage", "format_version", "fingerprint", "settings", "versions", "unsaved_model")
 _AS_JSON = "attributes_in_json"
 
 
@@ -38,11 +40,7 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 
 
 def write_netcdf(path: Path, main: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None) -> None:
-    """Write ``main`` at the root of a NetCDF file, and each of ``groups`` as a group.
-
-    Args:
-        groups: Datasets by name.
-    """
+    """Write ``main`` at the root of a NetCDF file, and each of ``groups`` as a group."""
     buffer = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it only ever writes to memory
     _encode(main).to_netcdf(buffer, engine="h5netcdf")
     for name, group in (groups or {}).items():
@@ -67,12 +65,20 @@ def write_table(path: Path, table: pd.DataFrame, stamp: Mapping[str, Any]) -> No
     write_csv(path, table)
 
 
-def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:
-    """Read the root or one group of a file from :func:`write_netcdf` into memory.
+def write_settings(folder: Path, settings: Mapping[str, Any]) -> None:
+    """Write settings.yml, which is a study file, into a folder of results."""
+    write_bytes(folder / "settings.yml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None).encode())
 
-    Args:
-        group: A group's name; None is the root.
-    """
+
+def read_result(path: Path) -> dict[str, xr.Dataset]:
+    """Read a file from :func:`write_result`, without its stamp, which must not enter the keys of cached calls."""
+    result = {group: read_netcdf(path, group or None) for group in ("", *read_header(path)[1])}
+    result[""].attrs = {name: value for name, value in result[""].attrs.items() if name not in _STAMP}
+    return result
+
+
+def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:
+    """Read the root or one group of a file from :func:`write_netcdf` into memory."""
     dataset = xr.load_dataset(path, engine="h5netcdf", group=group).drop_encoding()
     dataset.attrs = _decode_attrs(dataset.attrs)
     for variable in dataset.variables.values():
@@ -81,11 +87,7 @@ def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:
 
 
 def read_header(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """The root attributes and group names of a NetCDF file; both empty if it is missing or damaged.
-
-    Returns:
-        The attributes by name, and the names of the groups.
-    """
+    """The root attributes and group names of a NetCDF file; both empty if it is missing or damaged."""
     try:
         with h5netcdf.File(path, "r") as file:
             return dict(file.attrs), list(file.groups)
@@ -114,8 +116,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Read a table from :func:`write_csv`, with every digit of its numbers."""
-    table, text = pd.read_csv(path), pd.read_csv(path, dtype=str)  # pandas' own parser may miss the last digit
-    return table.assign(**{name: text[name].to_numpy(object).astype(float) for name in table.select_dtypes(float)})
+    return pd.read_csv(path)
 
 
 def _as_text(cell: Any) -> Any:

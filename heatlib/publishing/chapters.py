@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 import re
 from pathlib import Path
+from typing import Any
 
 import jupytext
 import nbformat
+import yaml
 from nbformat import NotebookNode
 
 import heatlib
@@ -26,31 +29,38 @@ _METADATA = {
 }
 
 
-def stem(name: str) -> str:
-    """The file name of a stage's notebook or of another one, without suffix.
+def config(name: str = "_config.yml") -> dict[str, Any]:
+    """The content of one of the book's YAML files."""
+    return dict(yaml.safe_load((HOME / name).read_text("utf-8")))
 
-    Returns:
-        Such as ``02_bsqr`` or ``tour``.
-    """
+
+def stem(name: str) -> str:
+    """The file name of a stage's notebook or of another one, without suffix."""
     return f"{STAGES.index(name) + 1:02}_{name}" if name in STAGES else name
 
 
-def exists(folder: Path, name: str) -> bool:
-    """Whether ``folder`` has either file of a pair."""
-    return any((folder / f"{stem(name)}{suffix}").is_file() for suffix in (".py", ".ipynb"))
+def _pair(folder: Path, name: str) -> list[Path]:
+    return [path for suffix in (".py", ".ipynb") if (path := folder / f"{stem(name)}{suffix}").is_file()]
+
+
+def exists(folder: Path, *names: str) -> bool:
+    """Whether ``folder`` has either file of any of these notebooks."""
+    return any(_pair(folder, name) for name in names)
 
 
 def find(near: Path) -> Path:
     """The notebooks that belong to the folder ``near``: in it, in its notebooks/, or else heatlib's own."""
-    return next((path.resolve() for path in (near, near / "notebooks") if exists(path, STAGES[0])), BUILT_IN)
+    return next((path.resolve() for path in (near, near / "notebooks") if exists(path, *STAGES)), BUILT_IN)
+
+
+def file(folder: Path, name: str) -> Path:
+    """The file of a pair that was saved last. heatlib's own notebook stands in for one that ``folder`` lacks."""
+    return max(_pair(folder, name) or _pair(BUILT_IN, name), key=lambda path: path.stat().st_mtime_ns)
 
 
 def read(folder: Path, name: str) -> NotebookNode:
-    """A notebook without outputs. Of a user's pair, the file saved last counts; of heatlib's own, the script."""
-    pair = [path for suffix in (".py", ".ipynb") if (path := folder / f"{stem(name)}{suffix}").is_file()]
-    if not pair:
-        raise InputError(f"{folder} has no notebook {stem(name)}. `heatlib init FOLDER` makes a complete set.")
-    path = pair[0] if folder == BUILT_IN else max(pair, key=lambda path: path.stat().st_mtime_ns)
+    """The notebook in :func:`file`, without outputs."""
+    path = file(folder, name)
     try:
         return copy.deepcopy(_parsed(path.read_text("utf-8"), path.suffix))
     except (ValueError, nbformat.ValidationError) as error:
@@ -71,7 +81,7 @@ def clean(notebook: NotebookNode) -> NotebookNode:
     notebook.nbformat_minor = 5
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        for layout in ("lines_to_next_cell", "lines_to_end_of_cell_marker"):
+        for layout in ("lines_to_next_cell", "lines_to_end_of_cell_marker", "slideshow"):
             cell.metadata.pop(layout, None)
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = [], None
@@ -81,6 +91,11 @@ def clean(notebook: NotebookNode) -> NotebookNode:
 def tagged(cell: NotebookNode, *tags: str) -> bool:
     """Whether a cell has any of these tags."""
     return any(tag in cell.metadata.get("tags", ()) for tag in tags)
+
+
+def as_cell(module: Path) -> str:
+    """The source of a module less its docstring, as a cell tagged ``model`` shows it."""
+    return re.sub(r'\Ar?""".*?"""', "", module.read_text("utf-8"), flags=re.S).strip()
 
 
 def code(notebook: NotebookNode) -> list[str]:
@@ -122,13 +137,28 @@ def for_results(notebook: NotebookNode) -> NotebookNode:
 
 
 def as_files(notebook: NotebookNode, name: str) -> dict[str, str]:
-    """The text of both files of a pair, by file name. The script comes last, so that it is the newer one.
-
-    Returns:
-        The text by file name.
-    """
+    """The text of both files of a pair, by file name. The script comes last, so that it is the newer one."""
     notebook = clean(notebook)
-    return {
-        f"{stem(name)}.ipynb": nbformat.writes(notebook) + "\n",
-        f"{stem(name)}.py": jupytext.writes(notebook, "py:percent"),
-    }
+    script = jupytext.writes(notebook, "py:percent")
+    return {f"{stem(name)}.ipynb": nbformat.writes(_as_slides(notebook)) + "\n", f"{stem(name)}.py": script}
+
+
+def _as_slides(notebook: NotebookNode) -> NotebookNode:
+    """Mark the cells for nbconvert. A heading starts a slide, and a caption or a short cell stays with the one before.
+
+    Other cells start a slide below it. The set-up and the exercises' starter cells are left out.
+    """
+    lines = 0
+    for cell, following in itertools.pairwise([*notebook.cells, nbformat.v4.new_markdown_cell()]):
+        prose, figure = cell.cell_type == "markdown", following.source.startswith("**Figure")
+        size = 24 if figure else sum(1 + len(line) // 120 for line in cell.source.splitlines())
+        if tagged(cell, "parameters", "remove-cell", "starter") or "Run.start(" in cell.source:
+            kind = "skip"
+        elif prose and cell.source.startswith("#"):
+            kind, lines = "slide", size
+        elif lines + size > 16 and not cell.source.startswith("**Figure"):
+            kind, lines = "subslide", size
+        else:
+            kind, lines = "-", lines + size
+        cell.metadata["slideshow"] = {"slide_type": kind}
+    return notebook

@@ -14,6 +14,7 @@ from typing import Any
 
 import jupytext
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from heatlib.base.errors import InputError
 from heatlib.publishing import chapters, plan
@@ -21,6 +22,10 @@ from heatlib.publishing.notebook import PARAMETERS_HEADER
 from heatlib.studies.study import BUILT_IN, STAGES, Study, stages_of
 
 _PROSE = "# Writes the text below, with the numbers of this run."
+_INSTALLER = """\
+# On Google Colab this installs heatlib. Then choose "Restart session" in the menu "Runtime", and run all cells.
+if "google.colab" in __import__("sys").modules:
+    get_ipython().run_line_magic("pip", "install --quiet git+{url}")  # noqa: F821"""
 _HEADINGS = {
     "source": "What to read",
     "title": "Heatwaves and regions",
@@ -76,12 +81,18 @@ def with_parameters(notebook: NotebookNode, study: str = "synthetic") -> Noteboo
     return notebook
 
 
+def with_installer(notebook: NotebookNode, url: str | None) -> NotebookNode:
+    """The notebook, with a first cell that installs heatlib on Colab if the repository's ``url`` is known."""
+    first = new_code_cell(_INSTALLER.format(url=url), metadata={"tags": ["colab", "remove-cell", "book-only"]})
+    notebook.cells = [first] * bool(url) + [cell for cell in notebook.cells if not chapters.tagged(cell, "colab")]
+    return notebook
+
+
 def with_models(notebook: NotebookNode, package: Path) -> NotebookNode:
-    """The notebook, with each cell tagged ``model`` filled from the ``module`` that it names, less its docstring."""
+    """The notebook, with each cell tagged ``model`` filled from the ``module`` that it names."""
     for cell in notebook.cells:
         if chapters.tagged(cell, "model"):
-            source = (package / cell.metadata["module"]).read_text("utf-8")
-            cell.source = re.sub(r'\Ar?""".*?"""', "", source, flags=re.S).strip()
+            cell.source = chapters.as_cell(package / cell.metadata["module"])
     return notebook
 
 
@@ -145,8 +156,9 @@ def init(folder: Path, student: bool = False, notebooks: Path = chapters.BUILT_I
 def sync(root: Path, check: bool = False) -> list[Path]:
     """Write the generated files of a checkout, or only ``check`` them. Return those that were out of date."""
     wanted = {root / "book" / "settings.md": settings_page()}
+    url = chapters.config()["repository"]["url"]
     for script in sorted((root / "notebooks").glob("*.py")):
-        notebook = with_models(jupytext.read(script), root / "heatlib")
+        notebook = with_installer(with_models(jupytext.read(script), root / "heatlib"), url)
         pair = chapters.as_files(notebook if script.stem == "sweep" else with_parameters(notebook), script.stem)
         wanted |= {script.with_name(file): text for file, text in pair.items()}
     outdated = [path for path, text in wanted.items() if not path.is_file() or path.read_text("utf-8") != text]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import os
 import re
@@ -24,7 +23,7 @@ from nbformat import NotebookNode
 from papermill.exceptions import PapermillExecutionError
 
 from heatlib.base.errors import InputError
-from heatlib.base.parallel import PROGRESS_MARK
+from heatlib.base.parallel import NOTICE_MARK, PROGRESS_MARK
 from heatlib.publishing import chapters
 from heatlib.publishing.launcher import Launcher
 
@@ -41,10 +40,12 @@ class _Relay:
 
     def write(self, text: str) -> None:
         for line in filter(None, text.split("\n")):
-            if not (line.startswith(PROGRESS_MARK) and line.endswith('"')):
+            if line.startswith(NOTICE_MARK):
+                print(line, file=sys.stderr, flush=True)
+            if not line.startswith(PROGRESS_MARK):
                 self.log.write(line + "\n")
             elif self.show:
-                self.progress(json.loads(line.removeprefix(PROGRESS_MARK)))
+                self.progress(line.removeprefix(PROGRESS_MARK))
 
     def progress(self, line: str) -> None:
         if sys.stderr.isatty():
@@ -66,11 +67,7 @@ def execute(
     launcher: Launcher,
     show_progress: bool = True,
 ) -> NotebookNode:
-    """Execute a notebook in a new kernel.
-
-    Args:
-        logs: The folder for ``NAME.log``, which takes the notebook's standard error.
-    """
+    """Execute a notebook in a new kernel. ``logs`` is the folder for NAME.log, which takes its standard error."""
     logs.mkdir(parents=True, exist_ok=True)
     failed = logs / f"{name}.failed.ipynb"
     failed.unlink(missing_ok=True)

@@ -26,28 +26,21 @@ _EXERCISE = re.compile(r"\A### Exercise (\d+)\.(\d+): (?P<title>.+)\n*")
 _CLASSES = {"Note": "note", "Warning": "warning", "Try it": "tip"}
 _LAUNCH = """
 
-{{bdg-link-primary}}`Open in your JupyterLab <http://localhost:8888/lab/tree/notebooks/{stem}.ipynb>`
-once you have [started it](../book/running.md#in-jupyterlab).
+<a class="sd-badge sd-bg-primary sd-bg-text-primary" href="../_sources/notebooks/{stem}.ipynb" download>Download this
+chapter as a notebook</a> to [run it](../book/running.md#in-jupyterlab), or, if your JupyterLab is running,
+{{bdg-link-primary}}`open it there <http://localhost:8888/lab/tree/notebooks/{stem}.ipynb>`
 """
 
 
 def numbers(notebook: NotebookNode) -> dict[str, list[str]]:
-    """The numbers that a chapter gives to each ``Figure``, ``Equation`` and ``Exercise``, in order, such as "2.1".
-
-    Returns:
-        The numbers by kind.
-    """
+    """The numbers that a chapter gives to each ``Figure``, ``Equation`` and ``Exercise``, in order, such as "2.1"."""
     prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
     patterns = {"Figure": _CAPTION, "Equation": _EQUATION, "Exercise": _EXERCISE}
     return {kind: [f"{m[1]}.{m[2]}" for text in prose for m in p.finditer(text)] for kind, p in patterns.items()}
 
 
 def exercise(cell: NotebookNode) -> str | None:
-    """The number of the exercise that a cell sets, if it does.
-
-    Returns:
-        Such as "2.1", or None.
-    """
+    """The number of the exercise that a cell sets, if it does, such as "2.1"."""
     found = _EXERCISE.match(cell.source) if cell.cell_type == "markdown" else None
     return f"{found[1]}.{found[2]}" if found else None
 
@@ -93,11 +86,7 @@ def _prose(text: str) -> str:
 
 
 def attach_captions(cells: list[NotebookNode]) -> None:
-    """Move each caption from the start of a Markdown cell to the figure above it, if the chapter has run.
-
-    Args:
-        cells: Those of a page; they are changed in place.
-    """
+    """Move each caption from the start of a Markdown cell to the figure above it, if the chapter has run."""
     figure = None
     for cell in cells:
         if "image" in cell.metadata.get("mystnb", {}):
@@ -107,14 +96,11 @@ def attach_captions(cells: list[NotebookNode]) -> None:
             cell.source, figure = cell.source[found.end() :], None
 
 
-def binder(config: Mapping[str, Any], environment: Mapping[str, str] = os.environ) -> dict[str, Any]:
-    """The keys to add to the book's ``config`` for a Binder button on every chapter.
+def launch_buttons(config: Mapping[str, Any], environment: Mapping[str, str] = os.environ) -> dict[str, Any]:
+    """The keys to add to the content of ``_config.yml`` for the buttons of Binder and Colab on every chapter.
 
-    Binder needs the repository's address: that in the config, or else that of the GitHub workflow which builds the
-    book. Without either there is no button.
-
-    Args:
-        config: The content of ``_config.yml``.
+    Both need the repository's address. Binder can do with that of the GitHub workflow which builds the book. Colab
+    opens a committed notebook, whose first cell installs heatlib only if the address is in the config.
     """
     repository = config.get("repository", {})
     if not repository.get("url") and environment.get("GITHUB_SERVER_URL") == "https://github.com":
@@ -123,4 +109,6 @@ def binder(config: Mapping[str, Any], environment: Mapping[str, str] = os.enviro
     if not repository.get("url"):
         return {}
     buttons = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
+    if "//github.com/" in config.get("repository", {}).get("url", ""):
+        buttons["colab_url"] = "https://colab.research.google.com"
     return {"repository": {"branch": "HEAD", **repository}, "launch_buttons": buttons}

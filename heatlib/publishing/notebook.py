@@ -22,13 +22,14 @@ from heatlib.base.cache import Cache
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
 from heatlib.plots.prose import SMOKE, SYNTHETIC, text
-from heatlib.publishing import chapters, plan
+from heatlib.publishing import builders, chapters, plan
 from heatlib.studies.study import Study, check_names, load, stamp
 
 __all__ = ["SMOKE", "SYNTHETIC", "Run", "say", "text"]  # what the notebooks import
 RUN_PARAMETERS = ("study", "out", "workers", "scheduler")
 PARAMETERS_HEADER = "# A setting left at ... is as in the study. Change one here, or pass it with papermill -p."
 _NEEDS_STEPS = ("threshold", "leave_out", "event_in_fit", "event_return_period")  # the library alone cannot honour them
+_MARK = "unsaved_model"
 
 
 def say(markdown: str) -> None:
@@ -53,11 +54,7 @@ def _plain(markdown: str) -> str:
 
 
 def default_out(study: str | Path | Study) -> Path:
-    """Where a study's results go unless told otherwise.
-
-    Returns:
-        A folder in ``_build``.
-    """
+    """Where a study's results go unless told otherwise: a folder in ``_build``."""
     return Path("_build", "study" if isinstance(study, Study) else Path(study).stem).absolute()
 
 
@@ -74,6 +71,8 @@ class Run:
     fingerprints: Mapping[str, str] = field(default_factory=dict, repr=False)
     cached: Cache = field(default_factory=Cache, repr=False)
     """Memoises a slow call: ``run.cached(bsqr.fit)(...)``."""
+    namespace: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    model: builders.Cell = field(default=builders.Cell(), repr=False)  #: as it was saved when this notebook started
 
     @classmethod
     def start(cls, stage: str, namespace: Mapping[str, Any]) -> Run:
@@ -114,12 +113,15 @@ class Run:
         if stage != "tour" and study.source == "synthetic":
             say(f"```{{note}}\n{SYNTHETIC}\n```")
         out = Path(out).expanduser().absolute() if out else default_out(source)
-        return cls(stage, study, out, workers, scheduler, folder, fingerprints)
+        model = builders.saved(folder, stage)
+        return cls(stage, study, out, workers, scheduler, folder, fingerprints, Cache(), namespace, model)
 
     @property
     def job(self) -> Job:
-        """The study and the means to compute it, which every step takes."""
-        return Job(self.study, self.workers, self.scheduler, self.cached)
+        """The study and the means to compute it, which every step takes. It has earlier chapters' edited models."""
+        earlier = [stage for stage in plan.NEEDS[self.stage] if stage in builders.FIELDS]
+        edited: dict = {builders.FIELDS[s]: builders.edited(self.notebooks, s, bool(self._unsaved(s))) for s in earlier}
+        return Job(self.study, self.workers, self.scheduler, self.cached, **edited)
 
     @property
     def compute(self) -> dict[str, Any]:
@@ -128,15 +130,12 @@ class Run:
 
     def save(self, main: xr.Dataset, /, **groups: xr.Dataset) -> None:
         """Write this stage's result to OUT/results/STAGE.nc, with ``main`` at the root and a group per keyword."""
-        store.write_result(self._path(self.stage), {"": main, **groups}, self._record())
+        self.keep({"": main, **groups})
 
     def keep(self, result: Result) -> None:
-        """The same for the ``result`` of a chapter's steps, which has its root under ``""``.
-
-        Args:
-            result: Datasets by group.
-        """
-        store.write_result(self._path(self.stage), result, self._record())
+        """The same for the ``result`` of a chapter's steps, which has its root under ``""``."""
+        unsaved = self.model.departure(self.namespace) if self.stage in builders.FIELDS else self._unsaved(self.stage)
+        store.write_result(self._path(self.stage), result, self._record() | ({_MARK: unsaved} if unsaved else {}))
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
         """Write OUT/results/NAME.csv, and beside it NAME.csv.json with its format version, settings and versions."""
@@ -149,9 +148,7 @@ class Run:
 
     def results(self) -> dict[str, Result]:
         """The whole results of the stages that this one may load, by stage."""
-        roots = {stage: self.load(stage) for stage in plan.NEEDS[self.stage]}
-        groups = {stage: store.read_header(self._path(stage))[1] for stage in roots}
-        return {stage: {"": root} | {g: self.load(stage, g) for g in groups[stage]} for stage, root in roots.items()}
+        return {stage: self._read(stage) for stage in plan.NEEDS[self.stage]}
 
     def has(self, stage: str, group: str | None = None) -> bool:
         """Whether a stage's result, or one group of it, is there and up to date. Nothing is computed.
@@ -161,7 +158,8 @@ class Run:
         """
         check_names([stage], plan.NEEDS["index"], "stage")
         attrs, groups = store.read_header(self._path(stage))
-        return attrs.get("fingerprint") == self.fingerprints[stage] and (group is None or group in groups)
+        current = attrs.get("fingerprint") == self.fingerprints[stage] and attrs.get(_MARK, "") == self._unsaved(stage)
+        return current and (group is None or group in groups)
 
     def load(self, stage: str, group: str | None = None) -> xr.Dataset:
         """Read an earlier stage's result, computing it first if it is missing or stale.
@@ -171,16 +169,23 @@ class Run:
         Args:
             group: A group of its file; None is the root.
         """
+        if (group or "") not in (result := self._read(stage)):
+            raise InputError(f"The result of `{stage}` has no group `{group}`. Ask with run.has({stage!r}, {group!r}).")
+        return result[group or ""]
+
+    def _read(self, stage: str) -> Result:
         if stage != self.stage and stage not in plan.NEEDS[self.stage]:
             raise InputError(f"`{self.stage}` cannot load `{stage}`. It may load: {', '.join(plan.NEEDS[self.stage])}.")
         if not self.has(stage):
             self._catch_up(stage)
-        if not self.has(stage, group):
-            raise InputError(f"The result of `{stage}` has no group `{group}`. Ask with run.has({stage!r}, {group!r}).")
-        dataset = store.read_netcdf(self._path(stage), group)
-        if group is None:
-            dataset.attrs = {name: value for name, value in dataset.attrs.items() if name not in self._record()}
-        return dataset
+        if stage in builders.FIELDS and self._unsaved(stage):
+            say(f"```{{warning}}\n{builders.differs(stage)} This page uses the model that ran. {builders.REMEDY}\n```")
+        return store.read_result(self._path(stage))
+
+    def _unsaved(self, stage: str) -> str:
+        """What tells apart the models behind a stage's result, where they are not those of the saved notebooks."""
+        models = (name for name in builders.FIELDS if name in (*plan.NEEDS[stage], stage))
+        return "".join(store.read_header(self._path(name))[0].get(_MARK, "") for name in models)
 
     def _catch_up(self, stage: str) -> None:
         if stage == self.stage or "HEATLIB_PLAN" in os.environ:
@@ -191,6 +196,11 @@ class Run:
         job = Runner(self.study, self.out, self.notebooks, self.workers, self.scheduler)
         if job.fingerprints[stage] != self.fingerprints[stage]:
             raise InputError("The inputs or the code changed after this notebook started. Restart it from the top.")
+        for name in (name for name in builders.FIELDS if name in plan.NEEDS[self.stage] and self._unsaved(name)):
+            since = chapters.file(self.notebooks, name).stat().st_mtime > self._path(name).stat().st_mtime
+            saved = since or builders.saved(self.notebooks, name).identity() == self._unsaved(name)
+            if name in plan.NEEDS[stage] if self.has(name) else not saved:  # the runner knows only what is saved
+                raise InputError(f"{builders.differs(name)} So `{stage}` cannot be computed here. {builders.REMEDY}")
         job.compute([name for name in (*plan.NEEDS[stage], stage) if not self.has(name)])
 
     def _record(self) -> dict[str, Any]:

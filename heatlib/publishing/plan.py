@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import ast
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -33,22 +33,17 @@ def fingerprints(study: Study, folder: Path, on_disk: bool = False) -> dict[str,
     """The fingerprint of each notebook in ``folder``.
 
     It covers the settings that the stage depends on, the content of the input files, the code of this notebook and of
-    those it loads with all that they import, and the versions of the libraries. Prose and solutions are left out.
-    It does not cover the other settings of earlier stages: `min_days` changes the events of `data`, but not the
-    temperatures that `gev` loads from it.
+    those it loads, the user's modules that they import, all of heatlib, and the versions of the libraries. Prose and
+    solutions are left out. It does not cover the other settings of earlier stages: `min_days` changes the events of
+    `data`, but not the temperatures that `gev` loads from it.
 
-    heatlib's code counts as this process imported it, or as it is now ``on_disk``.
-
-    Args:
-        on_disk: Whether to read heatlib's code anew, and leave downloads as they are.
-
-    Returns:
-        A digest by the notebook's name.
+    heatlib's code counts as this process imported it, or as it is now ``on_disk``, when downloads stay as they are.
     """
-    cells = {
-        name: chapters.code(chapters.read(folder, name)) if chapters.exists(folder, name) else [] for name in NEEDS
-    }
-    code = {name: _code_digest(sources, folder, on_disk) for name, sources in cells.items()}
+    cells = {name: chapters.code(chapters.read(folder, name)) for name in NEEDS}
+    code = {name: _code_digest(sources, folder) for name, sources in cells.items()}
+    sources = heatlib.SOURCES_AT_IMPORT
+    running = [path.read_bytes() for path in sources if path.is_file()] if on_disk else list(sources.values())
+    common = fingerprint.digest(running, fingerprint.environment(), store.FORMAT_VERSION)
     inputs = input_digest(study, online=not on_disk)
     found = {}
     for name in cells:
@@ -59,14 +54,8 @@ def fingerprints(study: Study, folder: Path, on_disk: bool = False) -> dict[str,
             keys |= set(re.findall(r"\bstudy\.(\w+)", "\n".join(cells[stage]))) - shown_only
         settings = {key: _portable(key, value) for key, value in study.settings().items() if key in keys}
         settings |= {"models": models.digest(study)} if "models" in settings else {}
-        found[name] = fingerprint.digest(
-            name,
-            settings,
-            inputs if keys & set(options.PATH_KEYS) else None,
-            [code[stage] for stage in chain],
-            fingerprint.environment(),
-            store.FORMAT_VERSION,
-        )
+        read = inputs if keys & set(options.PATH_KEYS) else None
+        found[name] = fingerprint.digest(name, settings, read, [code[stage] for stage in chain], common)
     return found
 
 
@@ -75,14 +64,20 @@ def _portable(key: str, value: Any) -> Any:
     return "files" if key in options.PATH_KEYS and options.path_patterns(key, value) else value
 
 
-def _code_digest(cells: Iterable[str], folder: Path, on_disk: bool = False) -> str:
-    sources = [re.sub(r"(?m)^([%!].*)$", lambda magic: repr(magic[1]), cell).encode() for cell in cells]
-    direct = [path for source in sources for path in fingerprint.imported(source, folder, folder)]
-    modules = fingerprint.with_imports(direct, folder)
-    running = [source if on_disk else heatlib.SOURCES_AT_IMPORT.get(path, source) for path, source in modules.items()]
-    return fingerprint.digest(
-        [fingerprint.code_digest([source]) for source in sources], fingerprint.code_digest(running)
-    )
+def _code_digest(cells: list[str], folder: Path) -> str:
+    """A digest of cells, whatever their comments and layout, and of the modules in ``folder`` that they import."""
+    own = {path.stem: [path] for path in folder.glob("[!0-9]*.py")}
+    own |= {path.name: sorted(path.rglob("*.py")) for path in {file.parent for file in folder.glob("[!.]*/*.py")}}
+    modules = {name: b"\n".join(map(Path.read_bytes, files)) for name, files in own.items()}
+    imported = sorted(fingerprint.reached("\n".join(cells).encode(), modules))
+    return fingerprint.digest([_bare(cell) for cell in cells], [modules[name] for name in imported])
+
+
+def _bare(cell: str) -> str:
+    try:
+        return ast.dump(ast.parse(cell))
+    except SyntaxError:  # such as a magic
+        return cell
 
 
 def code_digest(notebook: Any, folder: Path) -> str:

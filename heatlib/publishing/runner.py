@@ -7,7 +7,6 @@ wrote. Notebook and files are also copied to the cache, from which any run that 
 from __future__ import annotations
 
 import json
-import os
 import sys
 import time
 import uuid
@@ -20,9 +19,9 @@ from typing import Any
 
 import filelock
 import nbformat
-import yaml
 from nbformat import NotebookNode
 
+import heatlib
 from heatlib.base import fingerprint, housekeeping, parallel, store
 from heatlib.base.cache import Cache
 from heatlib.base.errors import InputError
@@ -31,8 +30,7 @@ from heatlib.publishing.launcher import Launcher
 from heatlib.studies import timing
 from heatlib.studies.study import STAGES, Study, check_names
 
-_ORDER = ("data", "gev", "bsqr", "tour", "copula", "nbe", "attribution", "evidence", "index")
-_BESIDE = ("gev", "tour")  # no chapter waits for these but the last
+_ORDER = ("data", "gev", "bsqr", "copula", "tour", "nbe", "attribution", "evidence", "index")
 
 
 @dataclass
@@ -55,13 +53,12 @@ class Runner:
     def __post_init__(self) -> None:
         parallel.count(self.workers)
         self._disturbed = ""  # once inputs or code change under this run, a mark by which only it accepts its results
-        self.out, self.notebooks, self.cache = self.out.absolute(), self.notebooks.resolve(), Cache()
+        self.out, self.notebooks = self.out.absolute(), self.notebooks.resolve()
+        self.cache = Cache(heatlib.private_folder())  # a notebook's output can be code, so no one else's is taken
         self.fingerprints = plan.fingerprints(self.study, self.notebooks)
-        self._evidence = chapters.exists(self.notebooks, "evidence")  # a copy of the first release's has none
-        folders = dict.fromkeys(plan.NEEDS, self.notebooks) | (
-            {} if self._evidence else {"evidence": chapters.BUILT_IN}
-        )
-        self.sources = {name: chapters.read(folder, name) for name, folder in folders.items()}
+        # A copy of the first release's notebooks has a front page, but none for further evidence.
+        self._evidence = chapters.exists(self.notebooks, "evidence") or not chapters.exists(self.notebooks, "index")
+        self.sources = {name: chapters.read(self.notebooks, name) for name in plan.NEEDS}
         if self.study.models and not self._evidence:
             raise InputError(
                 f"`models` needs the notebook `evidence`, which {self.notebooks} lacks. Use `heatlib init`."
@@ -76,8 +73,6 @@ class Runner:
             self._tell(timing.expected_time(self.study, self.workers))
         with self._folder():
             last = ["evidence"] * (self._evidence and until == STAGES[-1])
-            if not self._finished(self.out, "nbe", [self._key("nbe", True)]):
-                self._head_start("spare", "draft", str(self.notebooks), self.study.effort)
             self._update_all([*STAGES[: STAGES.index(until) + 1], *last, "tour", "index"], solutions=True)
             pages = {
                 chapters.stem(name): book.page(source, self._finished(self.out, name, [self._key(name, True)]))
@@ -85,6 +80,8 @@ class Runner:
             }
             self._tell("book: building")
             first = book.build(pages, self.out, smoke=self.study.effort == "smoke", label=self.fingerprints["index"])
+            for name, source in self.sources.items():
+                book.offer(source, chapters.stem(name), self.out)
             for page in (self.out / "results").glob("*.html"):
                 store.write_bytes(first.with_name(page.name), page.read_bytes())
             return first
@@ -97,24 +94,18 @@ class Runner:
     @contextmanager
     def _folder(self) -> Iterator[None]:
         """Hold the output folder, cleared of all that does not belong to this study."""
-        with exclusive(self.out), housekeeping.in_use(self.cache.folder):
+        with exclusive(self.out), housekeeping.in_use(self.cache.folder), housekeeping.in_use(heatlib.cache_folder()):
             for name in plan.NEEDS:
                 self._set_aside(name, unless=self.fingerprints[name])
             book.set_aside(self.out, unless=self.fingerprints["index"])
             for partial in (self.out / "results").glob(".*.partial"):
                 partial.unlink()
-            settings = yaml.safe_dump(self.study.settings(), sort_keys=False, default_flow_style=None)
-            store.write_bytes(self.out / "results" / "settings.yml", settings.encode())
+            store.write_settings(self.out / "results", self.study.settings())
             planned = {"settings": self.study.settings(), "fingerprints": self.fingerprints}
             variables = {"HEATLIB_PLAN": json.dumps(planned | {"notebooks": str(self.notebooks)})}
             cwd = self.out if self.notebooks == chapters.BUILT_IN else self.notebooks
             with Launcher(cwd, variables) as self._launcher:
                 yield
-
-    def _head_start(self, module: str, *arguments: str) -> None:
-        """Let a spare core prepare what a later step will look for in the cache."""
-        if parallel.count(self.workers) > 1:
-            self._launcher.start(f"heatlib.publishing.{module}", arguments, self.out / "logs" / f"{module}.log")
 
     def _key(self, name: str, solutions: bool) -> str:
         loaded = () if name in STAGES else plan.NEEDS[name]
@@ -122,31 +113,24 @@ class Runner:
         return fingerprint.digest(self.fingerprints[name], self._code[name], solutions, shown)
 
     def _update_all(self, names: list[str], solutions: bool) -> None:
-        """Go through the notebooks in order. Given two cores, those of _BESIDE run alongside the ones after them."""
-        beside: dict[str, Future[None]] = {}
-        if "nbe" in names and not any(Path(os.environ["NUMBA_CACHE_DIR"]).glob("*/pairs.*.nbc")):
-            self._head_start("warmup")
+        """Go through the notebooks in order. Given two cores, chapter 3 runs beside those that follow it.
+
+        Chapter 5 waits for it, since PyMC and TensorFlow together would take too much memory.
+        """
+        beside: list[Future[None]] = []
         try:
             for name in sorted(names, key=_ORDER.index):
-                asked = name == "attribution" and "evidence" in names and self.study.event
-                if asked and not (self.out / "results" / "both_ways.csv").is_file():
-                    self._head_start("spare", "second_fit", str(self.out / "results"))
-                for needed in set(beside) & set(plan.NEEDS[name]):
-                    beside[needed].result()
-                if name in _BESIDE and parallel.count(self.workers) > 1:  # one at a time, for the sake of memory
-                    beside[name] = parallel.in_background(self._update_after, [*beside.values()], name, solutions)
+                if beside and _ORDER.index(name) >= _ORDER.index("nbe"):
+                    beside[0].result()
+                if name == "gev" and parallel.count(self.workers) > 1:
+                    beside.append(parallel.in_background(self._update, name, solutions))
                 else:
                     self._update(name, solutions)
         except Exception:
-            wait(beside.values())  # their work is kept, and the folder stays ours until they stop writing to it
+            wait(beside)  # its work is kept, and the folder stays ours until it stops writing there
             raise
-        wait(beside.values())
-        for future in beside.values():
+        for future in beside:
             future.result()
-
-    def _update_after(self, others: list[Future[None]], name: str, solutions: bool) -> None:
-        wait(others)
-        self._update(name, solutions)
 
     def _update(self, name: str, solutions: bool) -> None:
         stem = chapters.stem(name)

@@ -15,7 +15,7 @@ def input_digest(study: options.InputOptions, online: bool = False) -> str:
     Downloaded observations count too, since they grow by the day. If ``online``, they are brought up to date first.
     """
     files = options.input_files(study)
-    if study.source in ("dwd", "ghcn"):
+    if study.source in ("dwd", "ghcn", "cpc"):
         from heatlib.readers import inputs
 
         files += inputs.downloads(study, online)
@@ -29,7 +29,7 @@ def _content(path: Path) -> str | None:
     if status.st_size < _LARGE:
         return fingerprint.file_digest(path)
     state = fingerprint.digest(str(path), status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
-    note = heatlib.cache_folder() / "inputs" / state
+    note = heatlib.private_folder() / "inputs" / state
     if not note.is_file():
         store.write_bytes(note, str(fingerprint.file_digest(path)).encode())
     return note.read_text()

@@ -17,10 +17,9 @@ from heatlib.base.cache import Cache
 from heatlib.studies.study import load
 
 MODULE = """
-import time
-CALLS = []
+import os, time
 def echo(value, *others, scale=1, workers=None, **more):
-    CALLS.append(1)
+    os.environ["CALLS"] += "1"
     time.sleep(0.01)
     return value
 """
@@ -29,6 +28,7 @@ def echo(value, *others, scale=1, workers=None, **more):
 @pytest.fixture
 def module(tmp_path, monkeypatch):
     (tmp_path / "cached_module.py").write_text(MODULE)
+    monkeypatch.setenv("CALLS", "")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "cached_module", raising=False)
     return importlib.import_module("cached_module")
@@ -57,7 +57,7 @@ def test_a_hit_equals_a_miss_and_has_the_same_key(module, awkward):
         xr.testing.assert_identical(miss, value)
         xr.testing.assert_identical(hit, miss)
         assert fingerprint.digest(hit) == fingerprint.digest(value)
-    assert len(module.CALLS) == 3
+    assert len(os.environ["CALLS"]) == 3
 
 
 def test_whatever_can_change_a_result_changes_the_key(module, awkward, tmp_path):
@@ -73,15 +73,11 @@ def test_whatever_can_change_a_result_changes_the_key(module, awkward, tmp_path)
     keys += [key(1, 2, 3, scale=2), key(1, 5, 3, scale=2), key(1, 2, 3, 4, 5), key(1, 2, 3, 4, 6)]
     table.write_text("2")
     keys += [key(study), key(table)]
-    (tmp_path / "cached_module.py").write_text(MODULE.replace("0.01", "0.02"))
+    (tmp_path / "cached_module.py").write_text(MODULE.replace("0.01", "0.02") + "# edited")
+    assert key(1) == keys[0]  # what runs is still the old code
+    importlib.reload(module)
     keys.append(key(1))
     assert None not in keys and len(set(keys)) == len(keys)
-
-
-def test_code_includes_what_is_imported_at_any_depth():
-    sources = fingerprint.with_imports([heatlib.PACKAGE / "studies/study.py"])
-    assert {"studyfile.py", "text.py", "errors.py", "files.py"} <= {path.name for path in sources}
-    assert heatlib.PACKAGE / "publishing/runner.py" not in sources
 
 
 def test_nothing_is_cached_under_source_that_this_process_does_not_run(monkeypatch):
@@ -90,20 +86,35 @@ def test_nothing_is_cached_under_source_that_this_process_does_not_run(monkeypat
     assert Cache().key(store.read_netcdf, "a") is None
 
 
-def test_a_users_function_means_no_caching(module, awkward):
+def test_what_cannot_be_recognised_means_no_caching(module, awkward):
     for _ in range(2):
-        Cache()(module.echo)(awkward, scale=lambda field: field.max())
-    assert len(module.CALLS) == 2
+        Cache()(module.echo)(awkward, scale=object())
+    assert len(os.environ["CALLS"]) == 2
 
 
 def test_concurrent_calls_compute_once_and_a_damaged_entry_again(module, awkward, isolated_cache):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda _: Cache()(module.echo)(awkward), range(2)))
-    assert len(module.CALLS) == 1
+    assert len(os.environ["CALLS"]) == 1
     (entry,) = isolated_cache.rglob("*.nc")
     entry.write_bytes(entry.read_bytes()[:3000])
     xr.testing.assert_identical(Cache()(module.echo)(awkward), awkward)
-    assert len(module.CALLS) == 2
+    assert len(os.environ["CALLS"]) == 2
+
+
+def test_a_cache_that_can_only_be_read_gives_its_fits_and_new_ones_go_home(module, awkward, tmp_path, monkeypatch):
+    Cache()(module.echo)(awkward)
+    monkeypatch.setattr(heatlib.platformdirs, "user_cache_path", lambda name: tmp_path / "home")
+    monkeypatch.setattr(heatlib.os, "access", lambda path, mode: False)  # the tests may run as root
+    for scale in (None, 2, 2):
+        Cache()(module.echo)(awkward, **({"scale": scale} if scale else {}))
+    assert len(os.environ["CALLS"]) == 2 and len(list((tmp_path / "home").rglob("*.nc"))) == 1
+
+
+def test_a_table_keeps_every_digit(tmp_path):
+    table = pd.DataFrame({"x": np.random.default_rng(1).lognormal(0, 20, 5000)})
+    store.write_csv(tmp_path / "t.csv", table)
+    np.testing.assert_array_equal(store.read_csv(tmp_path / "t.csv"), table)
 
 
 def test_a_full_disk_leaves_the_old_file(tmp_path, awkward, monkeypatch):

@@ -4,6 +4,7 @@ import importlib
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -114,3 +115,18 @@ def test_threads_give_the_results_of_one_process_in_order():
     alone, threaded = (parallel.map(np.matmul, tasks, workers=workers, compiled=True) for workers in (1, 3))
     np.testing.assert_array_equal(alone, threaded)
     assert set(parallel.map(os.getpid, [()] * 9, workers=3, compiled=True)) == {os.getpid()}
+
+
+def test_a_scheduler_without_workers_is_named_and_then_used(capsys):
+    import distributed
+
+    quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}, "silence_logs": 50}
+    with distributed.LocalCluster(host="127.0.0.1", n_workers=0, **quiet) as cluster:
+        job, said = parallel.in_background(lambda: parallel.map(pow, [(2, 3)], scheduler=cluster.scheduler_address)), ""
+        for _ in range(600):
+            if "no workers" in (said := said + capsys.readouterr().err):
+                break
+            time.sleep(0.1)
+        assert f"dask worker {cluster.scheduler_address}" in said and not job.done()
+        cluster.scale(1)
+        assert job.result(120) == [8]

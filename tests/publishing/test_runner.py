@@ -1,27 +1,19 @@
 """The runner and the book, on stand-in notebooks."""
 
-import base64
-import gc
-import io
-import re
 import shutil
-import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+import nbformat
 import pandas as pd
 import pytest
 import yaml
 from bs4 import BeautifulSoup
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
-from heatlib.attribution import heatwaves
 from heatlib.base.errors import InputError
 from heatlib.cli import main
-from heatlib.copula import memory, pairs
-from heatlib.publishing import book, chapters, generate, plan, warmup
+from heatlib.publishing import chapters, generate
 from heatlib.publishing.kernel import BuildError
-from heatlib.publishing.launcher import Copy, Launcher
+from heatlib.publishing.launcher import Launcher
 from heatlib.publishing.notebook import SMOKE, Run
 from heatlib.publishing.runner import Runner, exclusive
 from heatlib.studies.study import load
@@ -70,6 +62,9 @@ def test_book_is_built_marked_and_offline_and_prose_needs_no_rerun(stand_ins, ex
     assert chapter.select("script[src*=tex-svg]")
     assert "The answer is 7." in chapter.select_one(".solution.dropdown").text
     assert not chapter.select(".cell_output")
+    download = nbformat.read(out / "html" / "_sources" / "notebooks" / "01_data.ipynb", 4)
+    assert chapter.select("a[href$='_sources/notebooks/01_data.ipynb']")
+    assert [cell.source for cell in download.cells] == [cell.source for cell in chapters.read(stand_ins, "data").cells]
     assert "a stray log line" in (out / "logs" / "01_data.log").read_text()
     assert "was not run" in (out / "html" / "notebooks" / "03_gev.html").read_text()
 
@@ -137,70 +132,20 @@ def test_other_folders_and_runs_are_left_alone(stand_ins, tmp_path):
         Runner(load(), tmp_path / "busy", stand_ins).compute()
 
 
-def test_a_rebuild_skips_unchanged_pages_and_equals_a_fresh_build(stand_ins, short_book, isolated_cache, tmp_path):
-    def build(folder, shade, heading):
-        pages = {chapters.stem(name): book.page(chapters.read(stand_ins, name), None) for name in plan.NEEDS}
-        plt.imsave(png := io.BytesIO(), [[shade]], vmin=0, vmax=1)
-        shown = new_output("display_data", {"image/png": base64.b64encode(png.getvalue()).decode()})
-        pages["01_data"].cells += [new_markdown_cell(f"(there)=\n## {heading}"), new_code_cell("x", outputs=[shown])]
-        pages["tour"].cells.append(new_markdown_cell("See {ref}`there`."))
-        for number, cell in enumerate([*pages["01_data"].cells, *pages["tour"].cells]):
-            cell.id = f"cell-{number}"
-        (tmp_path / folder / "logs").mkdir(parents=True)
-        html = book.build(pages, tmp_path / folder, smoke=False, label="").parent
-        files = [path for path in html.rglob("*") if path.suffix in (".html", ".png", ".ipynb")]
-        return {path.relative_to(html).as_posix(): re.sub(rb"\?v=\w+", b"", path.read_bytes()) for path in files}
-
-    first = build("first", 0, "Old name")
-    (kept,) = isolated_cache.glob("books/*/_build/html/notebooks/03_gev.html")
-    written = kept.stat().st_mtime_ns
-    second = build("second", 1, "Old name")
-    assert kept.stat().st_mtime_ns == written and second["notebooks/01_data.html"] != first["notebooks/01_data.html"]
-    assert len(set(first) - set(second)) == 1  # the first study's figure
-    third = build("third", 1, "New name")
-    assert b"New name" in third["notebooks/tour.html"]
-    shutil.rmtree(isolated_cache / "books")
-    assert build("fresh", 1, "New name") == third
-
-
-def test_a_book_from_a_draft_equals_a_fresh_one(stand_ins, short_book, isolated_cache, tmp_path):
-    pages = {chapters.stem(name): book.page(chapters.read(stand_ins, name), None) for name in plan.NEEDS}
-    gc.freeze()  # as in a launched process; a Sphinx extension trips over what other tests have left in memory
-    book.draft(pages, smoke=False)
-    gc.unfreeze()
-    (kept,) = isolated_cache.glob("books/*/_build/html/notebooks/03_gev.html")
-    written, built = kept.stat().st_mtime_ns, []
-    pages["01_data"].cells.append(new_markdown_cell("## A finding", id="found", metadata={"from_run": True}))
-    for folder in (tmp_path / "drafted", tmp_path / "fresh"):
-        (folder / "logs").mkdir(parents=True)
-        html = book.build(pages, folder, smoke=False, label="").parent
-        built.append({path.name: re.sub(rb"\?v=\w+", b"", path.read_bytes()) for path in html.rglob("*.html")})
-        assert (kept.stat().st_mtime_ns == written) == (folder.name == "drafted")
-        shutil.rmtree(isolated_cache / "books")
-    assert built[0] == built[1] and b"A finding" in built[0]["01_data.html"]
-
-
-@pytest.mark.parametrize("platform", sorted({sys.platform, "darwin"}))
-def test_a_launched_process_has_its_folder_variables_and_log_and_ends_with_the_run(tmp_path, monkeypatch, platform):
+def test_a_launched_process_has_its_folder_variables_and_log_and_ends_with_the_run(tmp_path, monkeypatch):
     (tmp_path / "job.py").write_text(
-        "import os, sys, time\nprint(os.getcwd(), os.environ['MINE'], *sys.argv[1:], 'heatlib' in sys.modules)\n"
+        "import os, sys, time\nprint(os.getcwd(), os.environ['MINE'], *sys.argv[1:], flush=True)\n"
         "time.sleep(int(sys.argv[1]))"
     )
-    monkeypatch.setattr(sys, "platform", platform)
-    with Launcher(tmp_path, {"MINE": "mine", "PYTHONPATH": str(tmp_path)}) as launcher:
+    monkeypatch.syspath_prepend(tmp_path)
+    with Launcher(tmp_path, {"MINE": "mine"}) as launcher:
         launcher.start("job", ["0"], tmp_path / "log").wait()
         endless = launcher.start("job", ["600"], tmp_path / "other")
-        assert endless.poll() is None and isinstance(endless, Copy) == (platform == "linux")
-    assert (tmp_path / "log").read_text() == f"{tmp_path} mine 0 False\n" and endless.poll() is not None
+        assert endless.poll() is None
+    assert (tmp_path / "log").read_text() == f"{tmp_path} mine 0\n" and endless.poll() is not None
 
 
 def test_a_kernel_that_dies_is_reported(stand_ins, tmp_path):
     edit(stand_ins / "01_data.py", "count = sum(", "import os; os._exit(1)\ncount = sum(")
     with pytest.raises(BuildError, match="01_data failed: its Python process died"):
         Runner(load(), tmp_path / "out", stand_ins).compute(["data"])
-
-
-def test_the_warm_up_reaches_the_slow_kernels():
-    warmup.main()
-    slow = pairs._together, memory.normalise, heatwaves._detect, heatwaves._measure
-    assert all(kernel.signatures for kernel in slow)
