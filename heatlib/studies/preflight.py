@@ -51,6 +51,7 @@ def require_fittable(data: xr.Dataset) -> None:
 
 
 def _indented(table: pd.DataFrame) -> list[str]:
+    table = table.drop(columns=[flag for flag in table.select_dtypes(bool) if not table[flag].any()])
     return [f"  {line}" for line in table.to_string(index=False, float_format="{:.2f}".format).splitlines()]
 
 
@@ -60,7 +61,7 @@ def _largest(data: xr.Dataset, job: Job) -> list[str]:
         return [f"{WARNING}The record has no regional heatwave. Lower `area_fraction` or `min_days` to see some."]
     shown = table.nlargest(LISTED, "severity")
     heads = {"duration": "days", "intensity": "intensity (K)", "extent": "extent", "severity": "severity (K days)"}
-    columns = ["start", "end", *heads, *(flag for flag in ("at_least", "ongoing") if shown[flag].any())]
+    columns = ["start", "end", *heads, "at_least", "ongoing"]
     title = f"The largest of {len(table)} heatwave(s) over {data.sizes['site']} site(s):"
     return [title, *_indented(shown[columns].rename(columns=heads))]
 
@@ -76,14 +77,14 @@ def _chapter_one(temperatures: xr.Dataset, job: Job, lines: list[str]) -> None:
     data = record.define(field, job)
     require_fittable(data)
     question = attribution.ask(data, job)
-    doubts = [record.lopsided(data, job)]
+    doubts = [record.lopsided(data, job), note := record.named_event(data, job)["note"] if job.study.event else ""]
     if (highest := float(np.max(question.warming))) > job.study.max_warming:
         doubts.append(f"The question reaches {highest:.1f} K of warming, beyond `max_warming`. Raise that.")
     lines += [WARNING + doubt for doubt in doubts if doubt]
     if job.study.event:
-        table = record.named_windows(data, job)[["days", "start", "end", "temperature"]]
-        lines += [f"The hottest days that hold {job.study.event_words} (the region's mean, degC):", *_indented(table)]
-    lines.append(f"A run will attribute {question.subject}. {question.note}".strip())
+        table = record.named_windows(data, job).drop(columns=["level", "year"])
+        lines += [f"The windows of {job.study.event_words}, with the region's mean in degC:", *_indented(table)]
+    lines.append(f"A run will attribute {question.subject}. {question.note.replace(note, '')}".strip())
     for name, model in models.studies(job.study).items():
         with models.about(name):
             model = model.model_copy(update={"region": models.box(data)}) if model.region == "all" else model

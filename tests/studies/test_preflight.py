@@ -79,3 +79,10 @@ def test_a_sample_says_that_it_is_one_and_still_checks_the_years(study, monkeypa
         preflight.check(study(event="2019-08-12"), whole=True)
     with pytest.raises(InputError, match="baseline is 1951"):
         preflight.check(study(baseline=[1951, 1980]))
+
+
+def test_a_gap_in_the_event_is_a_warning_and_its_windows_are_listed(record, study):
+    record.loc["2018-08-04"] = np.nan
+    said = " ".join(preflight.check(study(event="2018-08-02")).split())
+    assert "Warning: The heatwave borders on a day on which values are missing" in said and "at least 3 days" in said
+    assert f"3 2018-08-01 2018-08-03 {record['2018-08-01':'2018-08-03'].values.mean():.2f} True" in said
