@@ -141,3 +141,25 @@ def test_the_synthetic_study_has_nights_at_one_site():
     days, nights = (synthetic.load(load("synthetic", one | {"quantity": name})) for name in ("maximum", "minimum"))
     assert days.sizes["site"] == 1
     np.testing.assert_allclose(days["tasmax"] - nights["tasmax"], 10)
+
+
+def test_windows_of_a_running_season_end_with_its_data(tasmax):
+    data, job = prepared(tasmax)
+    running = data["anomaly"][0, 97].where(data["day"] <= 55).reset_coords(["world", "year", "date"], drop=True)
+    data = data.assign(running=running).assign_coords(running_date=("day", np.char.replace(DATES[97], "2018", "2021")))
+    data, job = data.assign_attrs(running_year=2021, running_warming=1.0), Job(Study(event="2021-07-24"))
+    event, found = steps.named_event(data, job), steps.named_windows(data, job).set_index("days")
+    assert event["ongoing"] and event["at_least"] and "still under way" in event["note"]
+    assert found["end"].max() == "2021-07-25" and found["at_least"].tolist() == [False] + [True] * 5
+    assert found.loc[5, "temperature"] == pytest.approx(tasmax[97, 50:55].mean())
+
+
+@pytest.mark.parametrize("event", ["2018-07-24", ["2018-07-21", "2018-07-27"]])
+def test_of_pooled_members_the_windows_are_the_hot_ones(tasmax, event):
+    data, _ = prepared(tasmax)
+    cool = data.assign(anomaly=data["anomaly"].clip(max=1))
+    both = xr.concat([cool, data], "year", data_vars="minimal").assign_coords(
+        member=("year", np.repeat(["a", "b"], 100))
+    )
+    found = steps.named_windows(both, Job(Study(event=event))).set_index("days")
+    assert found.loc[7, "member"] == "b" and found.loc[7, "temperature"] == pytest.approx(tasmax[97, 50:57].mean())
