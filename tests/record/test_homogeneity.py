@@ -24,7 +24,9 @@ def network(count=12, seed=0):
         {"anomaly": (("world", "year", "day", "site"), values[None]), "gmst": (("world", "year"), WARMING[None])},
         {"year": YEARS, "name": ("site", list("ABCDEFGHIJKL"[:count]))},
     ).assign(
-        lon=("site", 8 + 1.4 * place[:, 1]), lat=("site", 50 + 0.9 * place[:, 0]), weight=("site", np.ones(count) / count)
+        lon=("site", 8 + 1.4 * place[:, 1]),
+        lat=("site", 50 + 0.9 * place[:, 0]),
+        weight=("site", np.ones(count) / count),
     )
 
 
