@@ -54,9 +54,10 @@ def main(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:  # three stations only, and all twelve months
         (knmi := Path(scratch, "knmi.csv")).write_text("station,lon,lat\n260,5.18,52.1")
         settings = {"stations": knmi, "gmst": gmst, "season": list(range(1, 13)), "min_coverage": 0.3}
-        data = assemble(InputOptions(factual=folder / "station-files", **settings), Notes())
-    lists[name := "DWD and KNMI files"] = inputs.screened(data)
-    rows[name] = {"values": f"{data['tasmax'].count().item() + len(lists[name]):,}", "set aside": len(lists[name])}
+        for quantity in ("maximum", "minimum", "mean"):
+            data = assemble(InputOptions(factual=folder / "station-files", quantity=quantity, **settings), Notes())
+            lists[name := f"DWD and KNMI files, daily {quantity}"] = aside = inputs.screened(data)
+            rows[name] = {"values": f"{data['tasmax'].count().item() + len(aside):,}", "set aside": len(aside)}
     print(pd.DataFrame(rows).T.fillna("").to_markdown(), pd.concat(lists).to_string(), sep="\n\n")
 
 

@@ -73,7 +73,7 @@ def _at_one_place(present: np.ndarray, sites: pd.DataFrame, keep: np.ndarray, no
     if continued:
         notes.warn(
             f"Stations that seem to be continued under another id are not joined: {some(continued, 3)}. "
-            "To study such a pair as one series, give both one id and one position."
+            "To study such a pair as one series, give both one id and one position, and each day once."
         )
 
 
