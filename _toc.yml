@@ -26,6 +26,7 @@ parts:
       - file: book/running
       - file: book/sweeps
       - file: book/teaching
+      - file: book/projects
       - file: book/contributing
   - caption: Reference
     chapters:

@@ -93,7 +93,8 @@ def test_an_edit_to_the_package_or_to_a_users_module_makes_chapters_stale(stand_
     (package / "a.py").write_text("import far")
     with (stand_ins / "03_gev.py").open("a") as script:
         script.write("\n# %%\nfrom mine.a import far\n")
-    assert stale_after(lambda: (stand_ins / "far.py").write_text("x = 1")) == {"gev", "attribution", "evidence", "index"}
+    followers = {"attribution", "evidence", "index"}
+    assert stale_after(lambda: (stand_ins / "far.py").write_text("x = 1")) == {"gev", *followers}
     assert stale_after(lambda: (stand_ins / "unused.py").write_text("x = 1")) == set()
     path = heatlib.PACKAGE / "gev" / "fitting.py"
     assert stale_after(lambda: monkeypatch.setitem(heatlib.SOURCES_AT_IMPORT, path, b"edited")) == set(plan.NEEDS)

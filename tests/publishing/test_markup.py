@@ -116,4 +116,6 @@ def test_binder_has_a_button_only_where_the_repository_is_known():
     github = {"GITHUB_SERVER_URL": "https://github.com", "GITHUB_REPOSITORY": "a/b", "GITHUB_SHA": "c"}
     assert markup.launch_buttons({"repository": {"url": ""}}, {}) == {}
     assert markup.launch_buttons({}, github)["repository"] == {"url": "https://github.com/a/b", "branch": "c"}
-    assert markup.launch_buttons({"repository": {"url": "mine"}}, github)["repository"] == {"url": "mine", "branch": "HEAD"}
+    mine = markup.launch_buttons({"repository": {"url": "https://github.com/d/e"}}, github)
+    assert mine["repository"] == {"url": "https://github.com/d/e", "branch": "HEAD"}
+    assert "colab_url" in mine["launch_buttons"]
