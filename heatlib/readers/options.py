@@ -19,7 +19,7 @@ def _paths_as_text(value: Any) -> Any:
 
 Files = Annotated[str | list[str] | None, BeforeValidator(_paths_as_text)]
 Labels = list[Annotated[str, BeforeValidator(str)]]
-Role = Literal["date", "year", "month", "day", "site", "name", "lon", "lat", "tmax", "tmin"]
+Role = Literal["date", "year", "month", "day", "site", "name", "lon", "lat", "tmax", "tmin", "tmean", "value"]
 
 #: Keys that hold paths. `region` holds one only when it is a string other than "all"; `resolve_paths` knows that.
 PATH_KEYS = ("factual", "counterfactual", "gmst", "gmst_counterfactual", "land_fraction", "stations", "region")
@@ -28,6 +28,10 @@ PATH_KEYS = ("factual", "counterfactual", "gmst", "gmst_counterfactual", "land_f
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".dly", ".xlsx")
 DATA_SUFFIXES = (".nc", ".nc4", ".cdf", ".zarr", ".zip", ".gz", *TABLE_SUFFIXES)
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+OTHER_LAYOUTS = (
+    "Whatever pandas can read can be given to `heatlib.fit` as a DataFrame: "
+    'see the five lines under "Any other layout" on the page "Your own data" (book/your-data.md).'
+)
 
 
 class InputOptions(BaseModel):
@@ -42,7 +46,7 @@ class InputOptions(BaseModel):
         "`cmip6` (a climate model, downloaded). Files that you name replace the matching download.",
     )
     factual: Files = Field(
-        None, description="Daily maximum temperatures of the world as it is: a path, a folder, a glob or a list."
+        None, description="Daily temperatures of the world as it is: a path, a folder, a glob or a list."
     )
     counterfactual: Files = Field(
         None, description="The same from a run with natural forcing only; null for observations."
@@ -90,7 +94,7 @@ class InputOptions(BaseModel):
         "maximum", description="Which daily temperature is read and studied: `maximum`, `minimum` (nights) or `mean`."
     )
     variable: str | None = Field(
-        None, description="The variable or column of daily maxima, if heatlib cannot tell. Naming a daily mean uses it."
+        None, description="The variable or column to read, if heatlib cannot tell which holds the `quantity`."
     )
     units: str | None = Field(
         None, description="`K`, `degC`, `degF` or `0.1 degC` (tenths), if the files state no units or the wrong ones."
@@ -121,7 +125,7 @@ class InputOptions(BaseModel):
     columns: dict[Role, Annotated[str, BeforeValidator(str)]] | None = Field(
         None,
         description="Which column of a table is which, by name or by number from 1: `{date: Datum, site: Nr}`. The "
-        "others are `year`, `month`, `day`, `name`, `lon`, `lat`, `tmax` and `tmin`.",
+        "others are `year`, `month`, `day`, `name`, `lon`, `lat`, `value`, `tmax`, `tmin` and `tmean`.",
     )
     encoding: str | None = Field(
         None, description="The code page of text files that are neither UTF-8, UTF-16 nor Western European (`cp1250`)."
@@ -130,7 +134,7 @@ class InputOptions(BaseModel):
     date_order: Literal["dmy", "mdy"] | None = Field(
         None, description="Whether 01/02/2024 has the day first (`dmy`) or the month (`mdy`), if a table does not show."
     )
-    sheet: str | None = Field(None, description="The sheet with the maxima; null reads all sheets that have dates.")
+    sheet: str | None = Field(None, description="The sheet to read; null reads all sheets that have dates.")
 
     @property
     def pools_members(self) -> bool:
@@ -156,7 +160,7 @@ class InputOptions(BaseModel):
     def _roles(cls, value: Any) -> Any:
         if isinstance(value, str):  # from the command line
             value = dict(re.findall(r"""(\w+)['"]? *[:=] *['"]?([^,{}'"]+)""", value)) or value
-        other = {"station": "site", "id": "site", "time": "date", "value": "tmax", "tasmax": "tmax"}
+        other = {"station": "site", "id": "site", "time": "date", "tasmax": "tmax", "tasmin": "tmin", "tas": "tmean"}
         return {other.get(role, role): label for role, label in value.items()} if isinstance(value, dict) else value
 
     @field_validator("member")
@@ -260,10 +264,18 @@ def expand(options: InputOptions, key: str) -> list[Path]:
     """The files that one setting names, sorted, with globs and folders expanded."""
     files: set[Path] = set()
     for pattern in path_patterns(key, getattr(options, key)):
-        found = [file for match in _matches(Path(pattern).expanduser().absolute()) for file in _inside(match)]
-        if not found:
+        matches = _matches(Path(pattern).expanduser().absolute())
+        if not matches:
             raise InputError(
                 f"`{key}`: no file matches {pattern}. Paths in a study file count from that file's folder."
+            )
+        if not (found := [file for match in matches for file in _inside(match)]):
+            held = sorted(
+                {file.suffix or file.name for match in matches for file in match.rglob("*") if file.is_file()}
+            )
+            raise InputError(
+                f"`{key}`: the folder {pattern} holds {', '.join(held[:8]) or 'no'} files, and only those that end in "
+                f"{', '.join(DATA_SUFFIXES)} are read from a folder. {OTHER_LAYOUTS}"
             )
         files.update(found)
     return sorted(files)

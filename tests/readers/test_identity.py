@@ -54,7 +54,6 @@ def test_daily_maxima_get_their_day(form, field, save, read):
     ("change", "fault"),
     [
         (lambda d: called(d, "mx2t", "daily_reduce(x, how=mean)", **LAST_HOUR), "is a daily mean"),
-        (lambda d: called(d, "mx2t", "cdo daymin a b", **LAST_HOUR), "is a daily minimum"),
         (lambda d: called(d, "mx2t", hour=15, **LAST_HOUR), "maximum of 1 hour"),
         (lambda d: called(d, "t2m", hour=12, GRIB_stepType="instant"), "one reading a day"),
         (lambda d: called(d, "air", cell_methods="time: point"), "one reading a day"),

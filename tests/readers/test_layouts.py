@@ -188,13 +188,13 @@ def test_tables_that_are_not_what_they_seem(change, message, network, save, read
 
 @pytest.fixture
 def in_pieces(monkeypatch):
-    """Even a small table is parsed in bulk."""
-    monkeypatch.setattr(text, "FIRST_PIECE", 600)
+    """Even a small table is decoded in several pieces."""
+
     monkeypatch.setattr(text, "PIECE", 5000)
 
 
 @pytest.mark.parametrize("style", [{}, {"sep": " "}, {"sep": ";", "decimal": ","}, {"quoting": 1}])
-def test_rows_parsed_in_bulk_read_the_same(style, in_pieces, network, save, read):
+def test_rows_of_later_pieces_read_the_same(style, in_pieces, network, save, read):
     lines = csv(network, **style).splitlines()
     lines[60:60] = ["", "# checked", lines[0], "# a,b,c,d,e"]
     found = read(save("\r\n".join([*lines, "Source: our own"]).encode("utf-16"), "data.csv"))
@@ -205,7 +205,7 @@ def test_rows_parsed_in_bulk_read_the_same(style, in_pieces, network, save, read
 @pytest.mark.parametrize(
     "row", ["2000-06-01,A,7,51,2O", "2000-06-01,A,7,51,20,5", '2000-06-01,"A,7,51,20', "1,A,7,51,2"]
 )
-def test_a_fault_among_bulk_rows_has_its_line(row, in_pieces, network, save, read):
+def test_a_fault_in_a_later_piece_has_its_line(row, in_pieces, network, save, read):
     lines = csv(network).splitlines()
     lines[220:220] = ["", "# checked", row]
     with pytest.raises(InputError, match="line 223"):

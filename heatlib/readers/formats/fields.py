@@ -1,5 +1,6 @@
-"""Daily maxima from NetCDF and Zarr. Only the region's window is ever read, a block of days at a time."""
+"""Daily temperatures from NetCDF and Zarr. Only the region's window is ever read, a block of days at a time."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,10 +11,10 @@ import xarray as xr
 
 from heatlib.base.errors import InputError
 from heatlib.readers.assembling.selection import Selection
-from heatlib.readers.formats import netcdf, units, variables
+from heatlib.readers.formats import names, netcdf, units, variables
 from heatlib.readers.formats.grids import layout_of
-from heatlib.readers.formats.records import Record, one_run
-from heatlib.readers.notes import one_line, some
+from heatlib.readers.formats.records import Record
+from heatlib.readers.notes import Notes, one_line, some
 
 #: The most values asked of a file at once.
 BLOCK_VALUES = 8_000_000
@@ -74,28 +75,37 @@ def _require_unwrapped(values: np.ndarray, variable: xr.DataArray, name: str) ->
         )
 
 
-def _require_above_minima(file: netcdf.ArrayFile, variable: xr.DataArray, dim: str) -> None:
-    """Refuse maxima that lie below the same file's minima, judging by the last step."""
-    for low in variables.temperatures(file):
-        alike = (low.dims, low.attrs.get("units")) == (variable.dims, variable.attrs.get("units"))
-        if alike and variables.statistic(low) == "minimum" and low.size < BLOCK_VALUES * low.sizes[dim]:
-            high, least = (netcdf.values_of(v.isel({dim: -1}), file.name) for v in (variable, low))
-            if np.sum(high < least) > 2 + 4 * np.sum(high > least):
-                raise InputError(
-                    f"{file.name}: {variable.name} lies below the minimum, {low.name}. Are they exchanged?"
-                )
+def _require_in_order(file: netcdf.ArrayFile, variable: xr.DataArray, dim: str) -> None:
+    """Refuse a file whose maxima lie below its minima, judging by the last step."""
+    kin = (v for v in variables.temperatures(file) if v.attrs.get("units") == variable.attrs.get("units"))
+    found = {variables.statistic(v): v for v in (*kin, variable) if v.dims == variable.dims}
+    if {"maximum", "minimum"} <= set(found) and variable.size < BLOCK_VALUES * variable.sizes[dim]:
+        pair = found["maximum"], found["minimum"]
+        high, low = (netcdf.values_of(v.isel({dim: -1}), file.name) for v in pair)
+        if np.sum(high < low) > 2 + 4 * np.sum(high > low):
+            raise InputError(f"{file.name}: {pair[0].name} lies below the minimum, {pair[1].name}. Are they exchanged?")
+
+
+def _doubt_midnight(lon: np.ndarray, offset: float, remedy: str, notes: Notes) -> None:
+    """Warn if days that are cut `offset` hours ahead of UTC end more than three hours from the sites' midnight."""
+    solar = round(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True) / 15)
+    if len(lon) and 3 < (hour := (solar - offset) % 24) < 21:
+        notes.warn(
+            f"If the files' times are UTC, each day ends at about {hour:02.0f}:00 local time, so that one afternoon "
+            f"or night can count for two days. {remedy.format(solar)}"
+        )
 
 
 def read_field(file: netcdf.ArrayFile, selection: Selection, member: str | None = None) -> Record:
-    """Describe the daily maxima in an open file: those of `member`, or else of the one that the study names."""
+    """Describe the daily temperatures in an open file: those of `member`, or else of the one that the study names."""
     options, notes = selection.options, selection.notes
     options = options if member is None else options.model_copy(update={"member": member})
     variable = variables.choose(file, options)
-    time = netcdf.time_axis(file, variable, notes)
+    time = netcdf.time_axis(file, variable, notes, options.quantity)
     per_day = variables.steps_per_day(file, variable, time, options, notes)
     if per_day > 1:
         time = replace(time, seconds=time.seconds + round(3600 * options.utc_offset))
-    _require_above_minima(file, variable, time.dim)
+    _require_in_order(file, variable, time.dim)
     layout = layout_of(file, variable)
     dims = (time.dim, *layout.dims)
     variable = netcdf.only_dims(variable, (*dims, "expver"), file.name, options)
@@ -110,11 +120,15 @@ def read_field(file: netcdf.ArrayFile, selection: Selection, member: str | None 
 
     sites = selection.sites(layout, file.name)
     file.data.close()
+    if per_day > 1 and "time_zone" not in file.data.attrs:
+        _doubt_midnight(sites["lon"].to_numpy(), options.utc_offset, "Set `utc_offset: {}`.", notes)
+    elif cut := re.search(r"time_shift\W+hours\W+?(-?\d+)", str(file.data.attrs.get("history"))):
+        _doubt_midnight(sites["lon"].to_numpy(), int(cut[1]), "Order the data for the time zone UTC{:+d}.", notes)
     producer = next((file.data.attrs[key] for key in ("institution", "source") if key in file.data.attrs), "")
     licence = one_line(file.data.attrs.get("license", ""))
     return Record(
         name=file.name,
-        variable=one_line(variable.name),
+        variable=variables.called(variable),
         unit=unit,
         calendar=time.calendar,
         days=time.days(),
@@ -130,17 +144,14 @@ def read_field(file: netcdf.ArrayFile, selection: Selection, member: str | None 
 
 
 def read_fields(paths: list[Path], key: str, selection: Selection) -> list[Record]:
-    """The records of the setting `key`. Beside files of maxima, files of other variables are set aside.
-
-    Args:
-        key: `factual` or `counterfactual`.
-    """
+    """The records of the setting `key`. Beside files of the study's quantity, files of others are set aside."""
     options, notes = selection.options, selection.notes
     files = [netcdf.open_file(path) for path in paths]
     best = [file for file in files if variables.candidates(file, options)]
     best = best or [file for file in files if variables.temperatures(file)] or files
-    notes.name(f"Files without maxima, not used for `{key}`", (file.name for file in files if file not in best))
-    files = one_run(best, key, options, notes)
+    unused = (file.name for file in files if file not in best)
+    notes.name(f"Files without daily {names.PLURALS[options.quantity]}, not used for `{key}`", unused)
+    files = netcdf.one_run(best, key, options, notes)
     if not options.pools_members:
         return [read_field(file, selection) for file in files]
     held = [(file, member) for file in files for member in netcdf.members_of(file, variables.choose(file, options))]

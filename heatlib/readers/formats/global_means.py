@@ -12,7 +12,6 @@ from heatlib.readers.assembling.seasons import MONTH_LENGTHS
 from heatlib.readers.formats import netcdf, units, variables
 from heatlib.readers.formats.fields import BLOCK_VALUES, GLANCE_BYTES
 from heatlib.readers.formats.grids import layout_of
-from heatlib.readers.formats.records import one_run
 from heatlib.readers.notes import Notes, some, spans
 from heatlib.readers.options import InputOptions
 from heatlib.record.sites import EARTH_RADIUS_KM
@@ -53,7 +52,7 @@ def members_in(paths: list[Path], key: str, options: InputOptions) -> set[str]:
         key: `gmst` or `gmst_counterfactual`.
     """
     means = {file: mean for file in map(netcdf.open_file, paths) if (mean := _mean_variable(file)) is not None}
-    files = one_run(list(means), key, options.model_copy(update={"member": "all"}), Notes()) if means else []
+    files = netcdf.one_run(list(means), key, options.model_copy(update={"member": "all"}), Notes()) if means else []
     return {member for file in files for member in netcdf.members_of(file, means[file])}
 
 
@@ -104,7 +103,7 @@ def read_global_means(paths: list[Path], key: str, options: InputOptions, notes:
     files = [file for file in opened if _mean_variable(file) is not None]
     if not files:
         raise InputError(f"`{key}`: no mean temperature (tas) in {some(f.name for f in opened)}. Give monthly tas.")
-    files = one_run(files, key, options, notes)
+    files = netcdf.one_run(files, key, options, notes)
     if key != "gmst" and not options.gmst_counterfactual and not any(file.run.is_natural for file in files):
         raise InputError("The counterfactual world has no GMST. Set `gmst_counterfactual` to its monthly tas fields.")
     parts, skim = [], glance and sum(file.data.nbytes for file in files) > GLANCE_BYTES

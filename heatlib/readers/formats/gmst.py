@@ -10,7 +10,7 @@ import pandas as pd
 
 from heatlib.base.errors import InputError
 from heatlib.readers.formats import archives, names, netcdf, sheets, tables, units
-from heatlib.readers.formats.dates import MONTHS, parse_days
+from heatlib.readers.formats.dates import MONTHS, NO_DAY, parse_days
 from heatlib.readers.formats.global_means import annual_means, members_in, read_global_means
 from heatlib.readers.notes import Notes, some, spans
 from heatlib.readers.options import InputOptions, expand
@@ -26,12 +26,12 @@ FAR = 4.0
 
 def _name_the_columns(sheet: sheets.Sheet) -> None:
     """Give a header to a table that has none, and whose rows start with a year."""
-    width = tables.usual_width(sheet.rows)
+    width = sheets.usual_width(sheet.rows)
     full = [at for at, (_, row) in enumerate(sheet.rows) if len(row) == width and re.match(r"[12]\d{3}", row[0])]
     if width > 1 and 2 * len(full) > sum(len(row) == width and row[0][:1] != "#" for _, row in sheet.rows):
         above = sheet.rows[full[0] - 1][1] if full[0] else []
         if len(above) == width and all(above[1:]) and not above[0].startswith("#"):  # a header in another language
-            return sheet.head(full[0], ["year", *above[1:]])
+            return sheet.rename(full[0] - 1, ["year", *above[1:]])
         monthly = {sheet.rows[at][1][1].lstrip("0") for at in full} == {str(month) for month in range(1, 13)}
         rest = ["month"] * monthly + [f"column {number + 1}" for number in range(1 + monthly, width)]
         sheet.head(full[0], ["year", *(MONTHS if width == 13 and not monthly else rest)])
@@ -95,6 +95,7 @@ def _years_and_months(table: tables.Table, time: int, options: InputOptions) -> 
             return years, table.numbers(month)
     else:
         days = parse_days(table, time, options.date_order)
+        table.refuse(time, days == 0, NO_DAY)
         years, months = days // 10000, days // 100 % 100
     return years, months if len(np.unique(months)) > 6 else None
 
@@ -136,7 +137,7 @@ def read_table(path: Path, column: str | None, setting: str, options: InputOptio
     """
     table = _table(path, options, notes)
     if (axis := table.find(netcdf.MEMBER_AXES)) is not None and options.member in set(table.cells[axis]):
-        table = replace(table, cells=table.cells[table.cells[axis] == options.member])
+        table = table.where(table.cells[axis] == options.member)
     time = table.find(TIME_NAMES)
     assert time is not None
     parts = np.flatnonzero(np.diff(table.cells.index) > 3) + 1  # where a stretch of comments interrupts the rows

@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from heatlib.base.errors import InputError
-from heatlib.readers.formats.records import PICK_A_MEMBER, Run
+from heatlib.readers.formats.names import USUAL_HOURS
+from heatlib.readers.formats.records import Run
 from heatlib.readers.formats.text import read_bytes
 from heatlib.readers.notes import Notes, one_line, some
 from heatlib.readers.options import InputOptions, is_zarr
@@ -19,6 +20,7 @@ DAY = 86400
 EPOCH = "since 1900-01-01"
 CALENDARS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 MEMBER_AXES = ("member", "member_id", "number", "realization", "ensemble", "variant_label", "ens")
+PICK_A_MEMBER = "Set `member` to one of them, or to `all`."
 
 
 def is_array_file(path: Path) -> bool:
@@ -42,31 +44,62 @@ class ArrayFile:
 
 
 def _run_of(data: xr.Dataset, name: str) -> Run:
-    def first(pattern: str, *keys: str) -> str:
-        in_name = re.search(rf"(?:^|[_.-])({pattern})(?:[_.]|$)", name) if pattern else None
-        return next((one_line(data.attrs[key]) for key in keys if key in data.attrs), in_name[1] if in_name else "")
+    """The run by a file's attributes, under whatever prefix its provider gave them, or else by its name."""
 
-    experiments = r"historical|hist-nat|ssp\d{3}|rcp\d\d"
-    scenario = first("", "scenario").lower()
-    in_name = re.search(rf"_day_([^_]+)_(?:{experiments})_r\d|^([^_]+)_r\d+i\d+p\d+f\d+_w5e5", name)
-    driver = first("", "driving_source_id", "driving_model_id", "cmip6_source_id", "parent_model", "gcm")
-    model = one_line(driver + " " + first("", "source_id", "model_id"))
+    def stated(keys: str, pattern: str, in_name: str) -> list[str]:
+        own = (one_line(data.attrs[key]) for key in sorted(data.attrs) if re.fullmatch(keys, key, re.IGNORECASE))
+        found = [text for text in dict.fromkeys(own) if re.fullmatch(pattern, text, re.IGNORECASE)]
+        return found or re.findall(rf"(?:^|[_.-])({in_name})(?=[_.]|$)", name) or [""]
+
+    run, member = r"(?:historical|hist-nat|ssp\d{3}|rcp\d\d)", r"r\d+i\d+p\d+(?:f\d+)?"
+    before_run = rf"[A-Z][^_.]+(?=[_.](?:{run}[^_.]*[_.]{member}|{member}[_.]{run}))|[^_.]+(?=_{member}_w5e5)"
+    experiment = one_line(data.attrs.get("experiment_id") or data.attrs.get("driving_experiment_id", ""))
     return Run(
-        model=model or ((in_name[1] or in_name[2]) if in_name else ""),
-        member=first(r"r\d+i\d+p\d+(?:f\d+)?", "variant_label", "driving_model_ensemble_member"),
-        experiment=first(experiments, "experiment_id", "driving_experiment_id")
-        or scenario * bool(re.fullmatch(experiments, scenario)),
+        model=" ".join(stated("(?!parent_source).*(source|model)_id|parent_model|gcm", ".+", before_run)),
+        member=stated("(?!parent).*variant_label|driving_model_ensemble_member", ".+", member)[0],
+        experiment=experiment or stated("scenario", run, run)[0].lower(),
     )
 
 
+def one_run(items: list[ArrayFile], key: str, options: InputOptions, notes: Notes) -> list[ArrayFile]:
+    """The files of the one run that the setting `key` is about. Mixed models, members or scenarios are refused."""
+    natural = key.endswith("counterfactual")
+    kept = [item for item in items if item.run.is_natural == natural or not item.run.experiment]
+    if not kept and (not natural or all(item.run.is_scenario or item.run.experiment == "historical" for item in items)):
+        raise InputError(
+            f"`{key}` holds only {some(item.run.experiment for item in items)}, which is the other world. "
+            "Give historical and scenario files as the factual world, and hist-nat as the counterfactual."
+        )
+    kept = kept or list(items)
+    members, kept = some(item.run.member for item in kept), [i for i in kept if options.wants_member(i.run.member)]
+    if not kept:
+        raise InputError(f"`member`: `{key}` holds {members}, not {options.member}. Name one of those.")
+    notes.name(f"Files of another world or member, not used for `{key}`", (i.name for i in items if i not in kept))
+    for what, labels, remedy in (
+        ("models", [item.run.model for item in kept], "Give the files of one model."),
+        ("members", [item.run.member * (not options.pools_members) for item in kept], PICK_A_MEMBER),
+        ("scenarios", [item.run.experiment * item.run.is_scenario for item in kept], "Give the files of one."),
+        ("experiments", [item.run.experiment * (not item.run.is_scenario) for item in kept], "Give the files of one."),
+    ):
+        examples = {label: item.name for label, item in zip(labels, kept, strict=True) if label}
+        if len(examples) > 1:
+            raise InputError(f"`{key}` mixes {what}: {some(f'{k} ({v})' for k, v in examples.items())}. {remedy}")
+    return kept
+
+
 def _with_times(data: xr.Dataset) -> xr.Dataset:
-    """WRF writes its times as text, and its extremes for the interval that each of them closes."""
+    """Give one axis of times to forecasts, which have two, and to WRF's files, which have them as text."""
+    if "valid_time" in data.variables and data["valid_time"].ndim == 2:
+        axes = data["valid_time"].dims
+        joined = data.chunk({axes[0]: 64}).stack(moment=axes, create_index=False)
+        joined.set_close(data.close)
+        return joined
     if "Times" not in data or data["Times"].ndim != 1 or data["Times"].dtype.kind not in "SUO":
         return data
     stamps = np.char.replace(data["Times"].values.astype("U19"), "_", "T").astype("M8[s]")
     seconds, dim = (stamps - np.datetime64("1900-01-01")).astype(float), data["Times"].dims[0]
     attrs = {"units": f"seconds {EPOCH}", "calendar": "proleptic_gregorian"}
-    if "T2MAX" in data:
+    if "T2MAX" in data or "T2MIN" in data:  # they cover the interval that their stamp closes
         step = np.median(np.diff(seconds)) if len(seconds) > 1 else DAY
         data["time_bnds"], attrs["bounds"] = ((dim, "bnds"), np.column_stack([seconds - step, seconds])), "time_bnds"
     data.coords[dim] = dim, seconds, attrs
@@ -131,7 +164,7 @@ class TimeAxis:
         return np.array([10000 * date.year + 100 * date.month + date.day for date in dates], int)[index]
 
 
-def time_axis(file: ArrayFile, variable: xr.DataArray, notes: Notes) -> TimeAxis:
+def time_axis(file: ArrayFile, variable: xr.DataArray, notes: Notes, quantity: str = "mean") -> TimeAxis:
     """The time axis of a variable. A value stamped at an end of its interval belongs to the day or month inside it."""
     name = time_name(file.data, variable)
     if name is None or file.data[name].size == 0:
@@ -159,11 +192,12 @@ def time_axis(file: ArrayFile, variable: xr.DataArray, notes: Notes) -> TimeAxis
         bounds = file.data[time.attrs["bounds"]].transpose(time.dims[0], ...).values
         covered = float(np.nan_to_num(np.round(np.median(np.ptp(bounds, axis=1)) * scale / 60) * 60))
         closes, opens = (covered > 0 and np.array_equal(edge(bounds, axis=1), raw) for edge in (np.max, np.min))
-        # A whole day's interval belongs to the date of its 15:00; a shorter one to that of its last minute.
-        shift = -(60 if covered < 0.9 * DAY else 15 * 3600) if closes else 9 * 3600 * (opens and covered == DAY)
+        # A whole day's interval belongs to the date of the quantity's usual hour; a shorter one to its last minute's.
+        usual = 3600 * USUAL_HOURS[quantity]
+        shift = -(60 if covered < 0.9 * DAY else usual) if closes else (DAY - usual) * (opens and covered == DAY)
         if np.any((seconds + shift) // DAY != seconds // DAY):
             seconds = seconds + shift
-            notes.name("Values were given the date of their afternoon, by the time bounds of", [file.name])
+            notes.name("Values were given the date that they belong to, by the time bounds of", [file.name])
     if len(steps) + 1 < len(seconds):
         raise InputError(f"{file.name}: some times occur twice. Give the original files, not their concatenation.")
     return TimeAxis(str(time.dims[0]), CALENDARS.get(calendar, calendar), seconds, step, covered)

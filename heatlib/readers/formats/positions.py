@@ -111,6 +111,7 @@ def in_title(title: str) -> tuple[float, float] | None:
     Returns:
         Degrees east and north, or None.
     """
+    title = re.sub(r"\blocation G (\S+) (\S+)", r"lat \1 lon \2", title)  # BADC-CSV, as MIDAS has it
     words = (rf"\b(?:{name[0]})\b\.?(?: ?\([^)SW]*\))?[ :=]*{ANGLE}" for name in (names.LON, names.LAT))
     lon, lat = ({_angle(found) for found in re.finditer(word, title, re.IGNORECASE)} for word in words)
     if len(lon) == len(lat) == 1 and abs(min(lon)) <= 360 and abs(min(lat)) <= 90:
@@ -128,8 +129,7 @@ def listed(table: Table, fallback_id: str) -> list[Station]:
     if lon is None or lat is None:
         return []
     key, label = table.find(names.ID + names.LABEL), table.find((*names.LABEL, "station", "site", *names.ID))
-    cells = table.cells[list({column for column in (key, label, lon, lat) if column is not None})]
-    table = Table(table.name, table.header, cells.drop_duplicates(keep="last"), table.decimal)
+    table = table.where(~table.cells.duplicated(list({key, label, lon, lat} - {None}), keep="last"))
     ids, labels = ([fallback_id] * len(table.cells) if c is None else table.cells[c] for c in (key, label))
     rows = zip(ids, labels, degrees(table, lon, 360), degrees(table, lat, 90), strict=True)
     network, rank = network_of(table), -(table.find(["souid"]) is not None)

@@ -8,7 +8,8 @@ from heatlib.base.errors import InputError
 from heatlib.readers.assembling.seasons import exists
 from heatlib.readers.formats import names
 from heatlib.readers.formats.positions import network_of
-from heatlib.readers.formats.tables import Rows, Table, split_label
+from heatlib.readers.formats.sheets import Sheet
+from heatlib.readers.formats.tables import Rows, Table, key_of
 from heatlib.readers.formats.units import TENTHS
 from heatlib.readers.notes import Notes
 
@@ -23,45 +24,32 @@ GHCN_HEADER = ["ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLA
 
 
 def is_dly(text: str) -> bool:
-    """Whether text is in GHCN-Daily's fixed columns.
-
-    Returns:
-        True for a `.dly` file.
-    """
+    """Whether text is in GHCN-Daily's fixed columns."""
     return bool(re.match(rf"\s*{GHCN_ID}\d{{6}}[A-Z][A-Z0-9*]{{3}}[ \d-]{{5}}", text))
 
 
 def dly_rows(text: str, name: str) -> Rows:
-    """The maxima of a `.dly` file as rows under `GHCN_HEADER`. A line holds a month: 31 values, each with 3 flags.
-
-    Returns:
-        The header, and a row for each day, in tenths of a degree.
-    """
-    rows: Rows = [(0, GHCN_HEADER)]
+    """The temperatures of a `.dly` file as rows under `GHCN_HEADER`. A line holds 31 values, each with 3 flags."""
+    rows: Rows = [(0, GHCN_HEADER[:-1])]
     for number, line in enumerate(text.split("\n"), 1):
-        if line[17:21] != "TMAX":
+        if line[17:21] not in ("TMAX", "TMIN", "TAVG"):
             continue
         if len(line) < 266 or not line[11:17].isdigit():
             raise InputError(f"{name}, line {number}: not a whole month of GHCN-Daily. Fetch the file again.")
         days = 100 * int(line[11:17]) + np.arange(1, 32)
         for day in days[exists(days)].tolist():
             field = line[13 + 8 * (day % 100) :][:8].ljust(8)
-            rows.append((number, (line[:11], str(day), "TMAX", field[:5].strip(), *map(str.strip, field[5:]), "")))
+            rows.append((number, (line[:11], str(day), line[17:21], field[:5], *field[5:])))
     return rows
 
 
-def with_header(rows: Rows) -> Rows:
-    """GHCN-Daily's files by station and by year have no header; this gives them one.
-
-    Returns:
-        The rows; unchanged if they are not GHCN-Daily's.
-    """
-    for start, (_, row) in enumerate(rows[:20]):
+def add_header(sheet: Sheet) -> None:
+    """GHCN-Daily's files by station and by year have no header; this gives them one."""
+    for start, (_, row) in enumerate(sheet.rows[:20]):
         if "date" in map(str.lower, row):
-            break
+            return
         if len(row) >= 4 and re.fullmatch(GHCN_ID, row[0]) and re.fullmatch(r"[A-Z][A-Z0-9*]{3}", row[2]):
-            return [(0, GHCN_HEADER[: len(row)]), *rows[start:]]
-    return rows
+            return sheet.head(start, GHCN_HEADER[: len(row)])
 
 
 def network(table: Table) -> str:
@@ -103,18 +91,21 @@ def flagged(service: str, table: Table, column: int, notes: Notes) -> np.ndarray
     Args:
         service: From :func:`network`.
     """
-    key = split_label(table.header[column])[0]
+    key = key_of(table.header[column])
     if service == "ECA&D" and (flag := table.find([f"q{key}"])) is not None:
         return table.numbers(flag) != 0
     if service == "GHCN" and (flag := table.find(["qflag"])) is not None:
         return (table.cells[flag] != "").to_numpy()
     if service == "GHCN" and (flag := table.find([f"{key}attributes"])) is not None:
-        return table.cells[flag].str.match(r"[^,]*, *[^, ]").to_numpy(bool)
+        codes, texts = table.distinct(flag)
+        return texts.str.match(r"[^,]*, *[^, ]").to_numpy(bool)[codes]
     if table.find(["numposte"]) is not None and (flag := table.find([f"q{key}"])) is not None:
         return table.numbers(flag) == 2  # Météo-France's mark of a doubtful value
+    if (flag := table.find(["品質情報"])) is not None:
+        return table.numbers(flag) < 5  # JMA: 8 is normal, 5 nearly so, and less is incomplete or doubtful
     if service == "DWD":
         notes.append("DWD's quality level QN_4 tells how a value was checked, not that it failed; all levels are kept.")
-    flags = (label for label in table.header if re.search("flag|quality|^qc", label.lower()))
+    flags = (label for label in table.header if re.search("flag|quality|kvalitet|^qc", label.lower()))
     notes.name("Quality columns whose meaning is unknown, not applied", flags)
     if (span := table.find(["daysofaccumulation.*"])) is not None:  # the maximum of several days is none of one
         return table.numbers(span) > 1

@@ -1,18 +1,11 @@
-"""What every reader of temperatures returns, and the rules on which model runs may be joined."""
+"""What every reader of temperatures returns."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
-
-from heatlib.base.errors import InputError
-from heatlib.readers.notes import Notes, some
-from heatlib.readers.options import InputOptions
-
-PICK_A_MEMBER = "Set `member` to one of them, or to `all`."
 
 
 @dataclass(frozen=True)
@@ -59,45 +52,3 @@ class Record:
     @property
     def is_grid(self) -> bool:
         return "row" in self.sites
-
-
-class FromRun(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def run(self) -> Run: ...
-
-
-Item = TypeVar("Item", bound=FromRun)
-
-
-def one_run(items: Sequence[Item], key: str, options: InputOptions, notes: Notes) -> list[Item]:
-    """The files of the one run that the setting `key` is about. Mixed models, members or scenarios are refused.
-
-    Returns:
-        Those of `items` that belong to the run.
-    """
-    natural = key.endswith("counterfactual")
-    kept = [item for item in items if item.run.is_natural == natural or not item.run.experiment]
-    if not kept and (not natural or all(item.run.is_scenario or item.run.experiment == "historical" for item in items)):
-        raise InputError(
-            f"`{key}` holds only {some(item.run.experiment for item in items)}, which is the other world. "
-            "Give historical and scenario files as the factual world, and hist-nat as the counterfactual."
-        )
-    kept = kept or list(items)
-    members, kept = some(item.run.member for item in kept), [i for i in kept if options.wants_member(i.run.member)]
-    if not kept:
-        raise InputError(f"`member`: `{key}` holds {members}, not {options.member}. Name one of those.")
-    taken = {id(item) for item in kept}
-    notes.name(f"Files of another world or member, not used for `{key}`", (i.name for i in items if id(i) not in taken))
-    for what, labels, remedy in (
-        ("models", [item.run.model for item in kept], "Give the files of one model."),
-        ("members", [item.run.member * (not options.pools_members) for item in kept], PICK_A_MEMBER),
-        ("scenarios", [item.run.experiment * item.run.is_scenario for item in kept], "Give the files of one."),
-        ("experiments", [item.run.experiment * (not item.run.is_scenario) for item in kept], "Give the files of one."),
-    ):
-        examples = {label: item.name for label, item in zip(labels, kept, strict=True) if label}
-        if len(examples) > 1:
-            raise InputError(f"`{key}` mixes {what}: {some(f'{k} ({v})' for k, v in examples.items())}. {remedy}")
-    return kept

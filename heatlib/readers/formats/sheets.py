@@ -1,158 +1,213 @@
-"""From a file to its tables. A header that names nothing known is helped by `columns`, or by what stands under it."""
+"""From a file to its cells, and from those to the table among them, however people have saved it."""
 
+import csv
+import io
+import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+import warnings
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+import openpyxl
+import pandas as pd
 
 from heatlib.base.errors import InputError
-from heatlib.readers.formats import bulk, dates, names, tables, text
-from heatlib.readers.formats.tables import Rows, Table, has, key_of
+from heatlib.readers.formats import text
+from heatlib.readers.formats.tables import Rows, Table, is_number
 from heatlib.readers.formats.units import unit_named
-from heatlib.readers.formats.variables import statistic_named
-from heatlib.readers.notes import Notes
-from heatlib.readers.options import InputOptions, Role
+from heatlib.readers.notes import Notes, one_line
+from heatlib.readers.options import InputOptions
 
 #: The largest workbook that is read, in bytes: several million cells.
 MAX_WORKBOOK = 50_000_000
+#: The header must be among this many first rows.
+TOP = 300
+IsHeader = Callable[[Sequence[str]], bool]
 
 
-@dataclass
+def filled(row: Sequence[str]) -> int:
+    """The number of cells that are not empty."""
+    return sum(map(bool, row))
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    return bool(re.match(r"[#%](\s|$)", row[0])) or (row[0].startswith(("#", "%")) and filled(row) == 1)
+
+
+def usual_width(rows: Rows) -> int:
+    """The number of cells that most of the first `rows` have, comments aside; 0 if there are none."""
+    widths = [len(row) for _, row in rows[:1000] if not _is_comment(row)]
+    return int(np.quantile(widths[len(widths) // 3 :], 0.5, method="higher")) if widths else 0
+
+
+def _header_at(rows: Rows, is_header: IsHeader, spaced: bool) -> int | None:
+    """The fullest row that `is_header` knows, above the first row of numbers."""
+    start, best, width = None, (False, 0, False), usual_width(rows)
+    for position, (_, row) in enumerate(rows[:TOP]):
+        if len(row) > 1 and is_header(row):
+            fits = spaced and len(row) == width and "::" not in row  # words of a title split like names
+            merit = fits, filled(row), not any(map(is_number, row))
+            if (merit > best or fits and merit == best) and (fits or not (spaced and _is_comment(row))):
+                start, best = position, merit
+        elif start is not None and len(row) >= width and sum(map(is_number, row)) > 1 and not _is_comment(row):
+            break
+    return start
+
+
+def _is_remark(row: Sequence[str], width: int) -> bool:
+    """Whether a row at the foot of a table is a total, or words: one cell, or no row's shape and no year or date."""
+    if re.fullmatch(r"(?i)```|total|summ?e?|mean|average", row[0]) and not any(
+        re.search(r"\d{4}[-/]|[-/.]\d{4}$", c) for c in row
+    ):
+        return True
+    loose = len(row) != width and not any(re.search(r"^\d{4}|\d[-/.]\d{4}", cell) for cell in row[:3])
+    return (loose or filled(row) == 1) and bool(re.search(r"[^\W\d]{3}", "".join(row)))
+
+
 class Sheet:
-    """The `rows` of a text or of a worksheet. Of a large text, the regular rows of the middle are in `blocks`."""
+    """The rows of a text or a worksheet that are not blank. Each distinct text is kept once, and a cell as its code.
 
-    name: str
-    rows: Rows
-    blocks: list[bulk.Block] = field(default_factory=list)
-    spaced: bool = False  # split by spaces
+    `rows` is a copy of the first rows as text, in which a header is looked for, and may be renamed or added.
+    `spaced` says that spaces split the cells, so that one too many in the header would shift the names.
+    """
 
-    def table(self, is_header: Callable[[list[str]], bool], options: InputOptions, notes: Notes) -> Table | None:
-        """See :func:`~heatlib.readers.formats.tables.to_table`.
+    def __init__(self, name: str, rows: Iterable[tuple[int, Sequence[str]]], spaced: bool = False) -> None:
+        known: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+        code, codes, lines, ends = known.__getitem__, array("i"), array("i"), array("i", [0])
+        for line, row in rows:
+            codes.extend(map(code, row or [""]))
+            lines.append(line)
+            ends.append(len(codes))
+        trimmed, self.texts = pd.factorize(np.array([cell.strip() for cell in known], object))
+        self.codes, starts = trimmed.astype(np.int32)[np.asarray(codes)], np.asarray(ends)[:-1]
+        used = np.logical_or.reduceat(self.codes > 0, starts)
+        self.starts, self.widths, self.lines = starts[used], np.diff(ends)[used], np.asarray(lines)[used]
+        self.name, self.spaced, self.own = name, spaced, dict[str, str]()
+        self.rows: Rows = [(int(line), self._row(at)) for at, line in enumerate(self.lines[:3000])]
 
-        Args:
-            is_header: Knows the header by the keys of its cells.
+    def _row(self, at: int) -> list[str]:
+        return self.texts[self.codes[self.starts[at] :][: self.widths[at]]].tolist()
 
-        Returns:
-            The table, or None.
-        """
-        return tables.to_table(self.rows, self.name, is_header, options.decimal, notes, self.blocks, self.spaced)
+    def _column(self, rows: np.ndarray, column: int) -> np.ndarray:
+        return self.codes.take(self.starts[rows] + column, mode="clip") * (self.widths[rows] > column)
 
-    def head(self, start: int, header: Sequence[str]) -> None:
-        """Put a header above the row at position `start`.
+    def head(self, position: int, header: Sequence[str]) -> None:
+        """Put a header above the row at this position in `rows`."""
+        self.rows.insert(position, (self.rows[position][0] - 1, header))
 
-        Args:
-            start: A position in `rows`.
-        """
-        self.rows.insert(start, (0, header))
+    def rename(self, position: int, header: Sequence[str]) -> None:
+        """Give other names to the header at this position in `rows`, and remember the file's own."""
+        line, before = self.rows[position]
+        self.own |= {new: self.own.get(old, old) for old, new in zip(before, header, strict=True) if new != old}
+        self.rows[position] = line, header
+
+    def _body(self, line: int, header: Sequence[str]) -> np.ndarray:
+        """The positions of the rows below a header's line, without comments and repeats of the header."""
+        rows = np.flatnonzero(self.lines > line)
+        first, own = self._column(rows, 0), [self.own.get(label, label) for label in header]
+        doubted = [c for c in pd.unique(first) if self.texts[c] == own[0] or self.texts[c].startswith(("#", "%"))]
+        idle = [at for at in rows[np.isin(first, doubted)] if (row := self._row(at)) == own or _is_comment(row)]
+        return rows[~np.isin(rows, idle)]
+
+    def _require_aligned(self, rows: np.ndarray, header: Sequence[str]) -> None:
+        """Refuse a row with more cells than the header, or with fewer than is usual."""
+        width, widths = len(header), self.widths[rows]
+        least = width if self.spaced else 0 if self.name.endswith("]") else min(width, np.median(widths))
+        wrong = (widths > 1) & (widths < least - 3 * header[-1].endswith("31"))  # months differ in length
+        for column in range(width, widths.max()):
+            wrong |= self._column(rows, column) > 0
+        for at in rows[wrong][:1]:
+            raise InputError(
+                f"{self.name}, line {self.lines[at]}: {self.widths[at]} cells under a header of {width}. "
+                "Give every row all its cells, and put quotation marks round a name or cell that holds the delimiter."
+            )
+
+    def table(self, is_header: IsHeader, options: InputOptions, notes: Notes) -> Table | None:
+        """The table under the header that `is_header` knows, without titles, comments and remarks; or None."""
+        if (start := _header_at(self.rows, is_header, self.spaced)) is None:
+            return None
+        (line, header), above = self.rows[start], self.rows[:start]
+        rows = self._body(line, header)
+        if len(rows) and re.fullmatch(r"[-–=: ]+", "".join(self._row(rows[0]))):  # a rule, or a row of no units
+            rows = rows[1:]
+        below = [cell.strip("()[]") for at in rows[:1] for cell in self._row(at)]
+        if any(map(unit_named, below)) and not any(re.match(r"\d{4}|[-+]?[\d.,]+$", cell) for cell in below):
+            pairs = zip(header, below + [""] * len(header), strict=False)
+            header, rows = [f"{name} ({unit})" if unit_named(unit) else name for name, unit in pairs], rows[1:]
+        if [(self._row(at)[0], self.widths[at] - len(header)) for at in rows[:2]] == [("1", 1), ("2", 1)]:
+            header = ["", *header]  # R numbers its rows
+        while len(rows) and _is_remark(self._row(rows[-1]), len(header)):
+            notes.name("Remarks below a table, skipped", [f"{self.name} line {self.lines[rows[-1]]}"])
+            rows = rows[:-1]
+        if not len(rows):
+            raise InputError(f"{self.name} has a header and no rows. Give a file with data.")
+        self._require_aligned(rows, header)
+        texts = pd.CategoricalDtype(pd.Index(self.texts, dtype=object))
+        cells = {c: pd.Categorical.from_codes(self._column(rows, c), dtype=texts) for c in range(len(header))}
+        labels = [one_line(label.lstrip("#% ")) for label in header]
+        title = " ".join(cell for _, row in above for cell in row)
+        frame = pd.DataFrame(cells, self.lines[rows], copy=False)
+        return Table(self.name, labels, frame, options.decimal, title, above, self.own)
 
 
-def _of_text(pieces: Iterator[str], name: str) -> Sheet:
-    first = next(pieces, "")
-    mark, before = tables.delimiter(first), first.count("\n")
-    sheet = Sheet(name, tables.text_rows(first, name, mark), spaced=mark == " ")
-    width = tables.usual_width(sheet.rows)
-    for piece in pieces:
-        cut = len(piece.rsplit("\n", 30)[0]) + 1  # remarks may follow the last row
-        if width > 1 and piece.count("\n") > 30 and (parsed := bulk.parse(piece[:cut], mark, width, before)):
-            sheet.blocks.append(parsed[0])
-            sheet.rows += [row for number, line in parsed[1] for row in tables.text_rows(line, name, mark, number - 1)]
-            before, piece = before + piece.count("\n", 0, cut), piece[cut:]
-        sheet.rows += tables.text_rows(piece, name, mark, before)
-        before += piece.count("\n")
-    return sheet
+def _delimiter(text: str) -> str:
+    """The first of tab, semicolon, bar and comma that splits most lines of a `text`; else a space."""
+    lines = [line for line in text[:200_000].split("\n") if line.strip() and not line.startswith(("#", "%"))]
+    sample = [re.sub(r'"[^"]*"', "", line) for line in lines[len(lines) // 2 :][:200]]
+    return next((mark for mark in "\t;|," if sum(mark in line for line in sample) > len(sample) / 2), " ")
+
+
+def _names_in(line: re.Match) -> str:
+    """A line that may be the header of a text split by spaces, with each name quoted. `tmax (deg C)` is one name."""
+    text = line[2].replace('"', "")
+    cells = text.split(",") if line[1] and "," in text else re.findall(r"\S+(?: *[(\[].*?[)\]])*", text)
+    return '"' + "# " * bool(line[1]) + '" "'.join(map(str.strip, cells)) + '"'
+
+
+def _text_rows(pieces: Iterable[str], name: str, mark: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each line of delimited text, with its number."""
+
+    def lines(piece: str) -> io.StringIO:
+        if mark == " ":
+            piece = re.sub(r"(?m)^ +| +$", "", piece.replace("\t", " "))
+            piece = re.sub(r'(?m)^(?:([#%]+) *|(?=[^"\d\n(\[][^"\n]* [(\[]))(.*)$', _names_in, piece)
+        return io.StringIO(piece.replace("\xa0", " "))
+
+    reader = csv.reader(itertools.chain.from_iterable(map(lines, pieces)), delimiter=mark, skipinitialspace=True)
+    number = 0
+    try:
+        for row in reader:
+            if reader.line_num > number + 4:
+                raise csv.Error("a cell runs over many lines")
+            yield (number := reader.line_num), row
+    except csv.Error as error:
+        raise InputError(f"{name}, line {number + 1}: {error}. Look for a quotation mark left open.") from None
+
+
+def is_workbook(raw: bytes, name: str) -> bool:
+    """Whether these bytes are an xlsx workbook. The older xls format is refused."""
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an xls workbook, or has a password. Save it as xlsx or CSV.")
+    return raw.startswith(b"PK\x03\x04")
 
 
 def in_file(name: str, raw: bytes, options: InputOptions, notes: Notes) -> list[Sheet]:
-    """Split a text or a workbook into cells.
-
-    Returns:
-        One sheet for a text, and one for each worksheet that is not empty.
-    """
-    if not tables.is_workbook(raw, name):
-        return [_of_text(text.pieces(raw, name, options.encoding, notes), name)]
+    """One sheet for a text, or one for each worksheet of a workbook that is not empty."""
+    if not is_workbook(raw, name):
+        pieces = text.pieces(raw, name, options.encoding, notes)
+        mark = _delimiter(first := next(pieces, ""))
+        return [Sheet(name, _text_rows(itertools.chain([first], pieces), name, mark), mark == " ")]
     if len(raw) > MAX_WORKBOOK:
         raise InputError(f"{name} is a workbook of over {MAX_WORKBOOK / 1e6:.0f} MB, the limit. Save it as CSV.")
-    return [Sheet(f"{name} [{title}]", rows) for title, rows in tables.workbook_rows(raw, name).items()]
-
-
-def _renamed(header: Sequence[str], roles: dict[int, Role]) -> list[str]:
-    taken = [pattern for role in roles.values() for pattern in names.ROLES[role][1]]
-    labels = [f"({cell})" if has([key_of(cell)], taken) else cell for cell in header]
-    for column, role in roles.items():
-        unit = tables.split_label(header[column])[1]
-        labels[column] = names.ROLES[role][0] + f" ({unit})" * bool(unit)
-    return labels
-
-
-def name_columns(sheet: Sheet, columns: dict[Role, str]) -> set[str]:
-    """Rename the header's cells as the setting `columns` says.
-
-    Args:
-        sheet: Changed in place. If it has no header, it gains one from the columns that are given by number.
-        columns: For some of `names.ROLES`, a column's name, or its number from 1.
-    """
-    top, wanted = sheet.rows[: tables.TOP], {key_of(label): role for role, label in columns.items()}
-    named = {key: role for key, role in wanted.items() if not key.isdigit()}
-    for position, (number, row) in enumerate(top if named else []):
-        roles = {c: named[key_of(cell)] for c, cell in enumerate(row) if key_of(cell) in named}
-        if roles and len(row) >= tables.usual_width(top) - 1:
-            sheet.rows[position] = number, _renamed(row, roles)
-            return set(roles.values())
-    width = tables.usual_width(top)
-    roles = {int(key) - 1: role for key, role in wanted.items() if key.isdigit() and 0 < int(key) <= width}
-    time = next((column for column, role in roles.items() if role in ("date", "year")), -1)
-    for position, (_, row) in enumerate(top if time >= 0 else []):
-        if len(row) == width and (dates.is_date(row[time]) or re.fullmatch(r"\d{4}", row[time])):
-            sheet.rows[:position] = [line for line in top[:position] if len(line[1]) != width]  # any old header
-            sheet.head(sheet.rows.index(top[position]), _renamed([""] * width, roles))
-            return set(roles.values())
-    return set()
-
-
-def _is_climpact(rows: list[Sequence[str]]) -> bool:
-    """Whether the fourth of six columns looks like rain: often zero, and never below, but for the mark of a gap."""
-    rain = [row[3] for row in rows if not row[3].startswith("-99")]
-    return not any(cell.startswith("-") for cell in rain) and sum(not c.strip("0.,") for c in rain) >= len(rain) / 10
-
-
-def name_dates(sheet: Sheet, notes: Notes) -> None:
-    """Find a column of daily dates, or three of year, month and day, by their content.
-
-    Args:
-        sheet: Changed in place, so that its header names them. Without a header it gains one, if the other columns
-            leave no doubt.
-    """
-    width = tables.usual_width(sheet.rows)
-    full = [row for _, row in sheet.rows[:5000] if len(row) == width]
-    places = [(c, c + n) for n in (1, 3) for c in range(min(width - n, 12))]
-    daily = [p for p in places if dates.are_daily({"-".join(row[p[0] : p[1]]) for row in full})]
-    if not daily:
-        return
-    left, right = min(daily, key=lambda p: ":" in full[-1][p[0]])  # a plain date, rather than an end of its interval
-    dated = (len(row) == width and dates.is_date("-".join(row[left:right])) for _, row in sheet.rows)
-    start, least = next(at for at, found in enumerate(dated) if found), width - (not full[-1][-1])
-    time = ["date"] if right - left == 1 else ["year", "month", "day"]
-    for position in reversed(range(start)):
-        number, row = sheet.rows[position]
-        if not least <= len(row) <= width or sum(map(bool, row)) <= (width - 1) // 2 or any(map(unit_named, row)):
-            continue
-        remark = row[0].startswith("#") and not any(statistic_named(key_of(cell)) for cell in row[right:])
-        if not (remark or has([key_of(row[left])], names.ABOUT)):
-            notes.name("Columns taken as the date, by their content", filter(None, row[left:right]))
-            sheet.rows[position] = number, [*row[:left], *time, *row[right:]]
-            return
-    if left == 0 and width == right + 1:
-        sheet.head(start, [*time, "value"])
-    elif (left, right, width) == (0, 3, 6) and _is_climpact(full):
-        sheet.head(start, [*time, "rain", "tmax", "tmin"])
-        notes.name("Read as year, month, day, rain, maximum and minimum, as Climpact has them", [sheet.name])
-
-
-def looks_like_data(sheet: Sheet) -> bool:
-    """Tell numbers from documentation.
-
-    Returns:
-        Whether most rows hold mainly numbers and dates, or there is a column of daily dates.
-    """
-    rows = [row for _, row in sheet.rows[:5000]]
-    numeric = sum(2 * sum(map(tables.is_number, row)) > len(row) > 1 for row in rows)
-    return 2 * numeric > len(rows) or dates.are_daily({cell for row in rows[:500] for cell in row[:12]})
+    found = []
+    try:
+        with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles and extensions
+            for page in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
+                page.reset_dimensions()  # some writers state a wrong size
+                rows = (["" if cell is None else str(cell) for cell in row] for row in page.values)
+                found.append(Sheet(f"{name} [{page.title}]", enumerate(rows, 1)))
+    except Exception as error:  # openpyxl lets zip, XML and key errors through
+        raise InputError(f"{name} cannot be read as a workbook ({one_line(error)}). Save it as xlsx or CSV.") from None
+    return [sheet for sheet in found if sheet.rows]

@@ -1,22 +1,23 @@
 """Station data in text files, workbooks and archives, joined to their positions."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow
 from tqdm.auto import tqdm
 
 from heatlib.base.errors import InputError
 from heatlib.readers.assembling.seasons import iso
 from heatlib.readers.assembling.selection import Selection
-from heatlib.readers.formats import archives, names, positions, providers, series, sheets, tables, text
+from heatlib.readers.formats import archives, headers, names, positions, providers, series, shapes, sheets, text
 from heatlib.readers.formats.positions import Directory, Station
 from heatlib.readers.formats.records import Record
 from heatlib.readers.formats.series import Series
-from heatlib.readers.formats.tables import Table, has
+from heatlib.readers.formats.tables import Table, has, key_of
+from heatlib.readers.formats.variables import OtherQuantity
 from heatlib.readers.notes import Notes, some
-from heatlib.readers.options import InputOptions, expand
+from heatlib.readers.options import OTHER_LAYOUTS, InputOptions, expand
 
 NO_HEADER = (
     "has no header that names a date (date, or year, month and day), nor one with lon and lat. Say which column is "
@@ -24,18 +25,18 @@ NO_HEADER = (
 )
 
 
-def _has_places(keys: list[str]) -> bool:
-    return has(keys, names.LON) and has(keys, names.LAT)
+def _has_places(header: Sequence[str]) -> bool:
+    return has(header, names.LON) and has(header, names.LAT)
 
 
 def _table(sheet: sheets.Sheet, is_list: bool, options: InputOptions, notes: Notes) -> Table | None:
     """The table of daily values in a sheet, or else its list of positions."""
     if is_list and (table := sheet.table(_has_places, options, notes)):
         return table
-    sheet.rows = providers.with_header(sheet.rows)
-    if (table := sheet.table(series.has_dates, options, notes)) is None:
-        sheets.name_dates(sheet, notes)
-        table = sheet.table(series.has_dates, options, notes)
+    providers.add_header(sheet)
+    if (table := sheet.table(shapes.has_dates, options, notes)) is None:
+        headers.name_dates(sheet, notes)
+        table = sheet.table(shapes.has_dates, options, notes)
     return table or sheet.table(_has_places, options, notes)
 
 
@@ -43,7 +44,7 @@ def _in_preamble(table: Table, options: InputOptions) -> list[Station]:
     """The positions above a table: in a small table of their own, or in words. A lone one is that of the file."""
     stem = series.stem(table.name)
     try:
-        own = tables.to_table(table.above, table.name, _has_places, options.decimal, Notes())
+        own = sheets.Sheet(table.name, table.above).table(_has_places, options, Notes())
         found = positions.listed(own, stem) if own else []
     except InputError:  # words that only look like a header
         found = []
@@ -63,17 +64,17 @@ class _Reader:
         self.options, self.notes = options, notes
         self.stations: list[Station] = []
         self.found: list[Series] = []
-        self.others: list[Table] = []  # the first table of some other element
+        self.refusals: list[str] = []  # why tables of other quantities were set aside
         self.unread: list[str] = []
-        self.roles: set[str] = set()  # those of `columns` that some table has
+        self.named: set[str] = set()  # the entries of `columns` that some table has
 
     def tables(self, name: str, raw: bytes, is_list: bool) -> list[Table]:
         options, notes, listed = self.options, self.notes, []
-        head = "" if tables.is_workbook(raw, name) else next(text.pieces(raw, name, options.encoding, notes), "")
+        head = "" if sheets.is_workbook(raw, name) else next(text.pieces(raw, name, options.encoding, notes), "")
         if providers.is_dly(head):
             parts = [sheets.Sheet(name, providers.dly_rows(text.decode(raw, name, options.encoding), name))]
             if len(parts[0].rows) == 1:
-                notes.name("Files without maxima, not used", [name])
+                notes.name("Files without temperatures, not used", [name])
                 return []
         else:
             if listed := positions.fixed_list(head):
@@ -82,26 +83,39 @@ class _Reader:
                     return []
             parts = sheets.in_file(name, raw, options, notes)
         for sheet in parts:
-            self.roles |= sheets.name_columns(sheet, options.columns or {})
+            self.named |= headers.name_columns(sheet, options)
         found = [_table(sheet, is_list, options, notes) for sheet in parts]
-        if not listed and not any(found) and (is_list or any(map(sheets.looks_like_data, parts))):
+        if not listed and not any(found) and (is_list or any(map(headers.looks_like_data, parts))):
             raise InputError(f"{name} {NO_HEADER}")
         self.unread += [sheet.name for sheet, table in zip(parts, found, strict=True) if not (table or listed)]
         return list(filter(None, found))
 
     def take(self, table: Table, is_list: bool) -> None:
         options, notes, stem = self.options, self.notes, series.stem(table.name)
-        if is_list or not series.has_dates([tables.key_of(label) for label in table.header]):
+        if is_list or not shapes.has_dates(table.header):
             self.stations += positions.listed(table, stem)
         elif options.sheet and table.name.endswith("]") and stem.lower() != options.sheet.lower():
             notes.name("Sheets other than `sheet`, skipped", [table.name])
-        elif not options.variable and series.is_other_quantity(table):
-            notes.name("Files without maxima, not used", [table.name])
-            self.others = self.others or [table]
         else:
-            data, own = series.read_series(table, options, notes)
-            self.found.append(data)
-            self.stations += own or _in_preamble(table, options)
+            try:
+                for part in shapes.tidied(table):
+                    data, own = series.read_series(part, options, notes)
+                    self.found.append(data)
+                    self.stations += own or _in_preamble(part, options)
+            except OtherQuantity as error:
+                self.refusals.append(str(error))
+                notes.name(f"Files without daily {names.PLURALS[options.quantity]}, not used", [table.name])
+
+    def read(self, paths: list[Path], lists: list[Path]) -> None:
+        for path in tqdm([*(p for p in paths if p not in lists), *lists], "Reading", unit="file", delay=5, leave=False):
+            for name, raw in archives.contents(path):
+                for table in self.tables(name, raw, path not in paths):
+                    self.take(table, path not in paths)
+        columns = (self.options.columns or {}).items()
+        if lacking := some(f"{label} ({role})" for role, label in columns if key_of(label) not in self.named):
+            raise InputError(f"`columns`: no table has {lacking}. Give names from one header, or numbers throughout.")
+        if not self.found and (self.refusals or self.unread):
+            raise InputError(self.refusals[0] if self.refusals else f"{self.unread[0]} {NO_HEADER}")
 
 
 def _station(data: Series, label: str, directory: Directory) -> Station | None:
@@ -120,12 +134,11 @@ def _record(data: Series, directory: Directory, selection: Selection) -> Record:
     inside = selection.inside(sites["lon"].to_numpy(), sites["lat"].to_numpy())
     selection.notes.name("Stations outside the region", sites["name"][~inside])
     values, days, screened = data.values.to_numpy(float), data.values.index.to_numpy(int), []
-    if selection.options.screening and data.below is not None and data.below.any():
-        wrong = ((found[site], day, site) for day, site in np.argwhere(data.below))
-        screened = [
-            (s.name, iso(days[day]), values[day, site], "below the day's minimum") for s, day, site in wrong if s
-        ]
-        values = np.where(data.below, np.nan, values)
+    if selection.options.screening and data.crossed is not None:
+        why = "above the day's maximum" if selection.options.quantity == "minimum" else "below the day's minimum"
+        wrong = ((found[site], day, site) for day, site in np.argwhere(data.crossed))
+        screened = [(s.name, iso(days[day]), values[day, site], why) for s, day, site in wrong if s]
+        values = np.where(data.crossed, np.nan, values)
     return Record(
         name=data.name,
         variable=data.variable,
@@ -141,29 +154,16 @@ def _record(data: Series, directory: Directory, selection: Selection) -> Record:
 
 
 def read_stations(paths: list[Path], selection: Selection) -> list[Record]:
-    """Read tables of daily values, and find each station's position.
-
-    Args:
-        paths: The files. Station lists may be among them, or in the setting `stations`.
-    """
+    """Read tables of daily values, and find each station's position, in lists among `paths` or in `stations`."""
     options, notes = selection.options, selection.notes
     lists, reader = expand(options, "stations"), _Reader(options, notes)
-    paths = [path for path in paths if len(paths) == 1 or not archives.BESIDE_DATA.match(path.name)]
-    for path in tqdm([*(p for p in paths if p not in lists), *lists], "Reading", unit="file", delay=5, leave=False):
-        for name, raw in archives.contents(path):
-            held = reader.tables(name, raw, path not in paths)
-            del raw  # a large file's bytes need not outlast its cells
-            pyarrow.default_memory_pool().release_unused()
-            while held:
-                reader.take(held.pop(0), path not in paths)
-    if lacking := [f"{label} ({role})" for role, label in (options.columns or {}).items() if role not in reader.roles]:
-        raise InputError(f"`columns`: no table has {some(lacking)}. Give names from one header, or numbers throughout.")
-    found = reader.found or [series.read_series(table, options, notes)[0] for table in reader.others]  # says what it is
-    if reader.unread and not found:
-        raise InputError(f"{reader.unread[0]} {NO_HEADER}")
+    try:
+        reader.read([path for path in paths if len(paths) == 1 or not archives.BESIDE_DATA.match(path.name)], lists)
+    except InputError as error:
+        raise InputError(f"{error}\n{OTHER_LAYOUTS}") from None
     notes.name("Files and sheets without dates or positions, skipped", reader.unread)
     directory = Directory(reader.stations)
-    labels = [(data, label) for data in found for label in data.values.columns]
+    labels = [(data, label) for data in reader.found for label in data.values.columns]
     unplaced = [label for data, label in labels if _station(data, label, directory) is None]
     if labels and len(unplaced) == len(labels):
         raise InputError(
@@ -171,4 +171,4 @@ def read_stations(paths: list[Path], selection: Selection) -> list[Record]:
             "lat, or to the service's own station list. If a column was misunderstood, set `columns` or `variable`."
         )
     notes.name("Stations without a position (add them to `stations`), dropped", unplaced)
-    return [_record(data, directory, selection) for data in found]
+    return [_record(data, directory, selection) for data in reader.found]

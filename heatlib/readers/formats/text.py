@@ -15,8 +15,8 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-#: Characters in the first piece of a text, which holds its header, and in each later one.
-FIRST_PIECE, PIECE = 200_000, 8_000_000
+#: Characters that are decoded at once.
+PIECE = 1_000_000
 
 
 def _evident_encoding(raw: bytes) -> str | None:
@@ -48,13 +48,12 @@ def pieces(raw: bytes, name: str, encoding: str | None = None, notes: list[str] 
         if notes is not None:
             notes.append("Text that is not Unicode was read as Windows-1252; set `encoding` if names look wrong.")
     try:
-        stream, size = io.TextIOWrapper(io.BytesIO(raw), chosen, newline=""), FIRST_PIECE
-        while text := stream.read(size) + stream.readline():
+        stream = io.TextIOWrapper(io.BytesIO(raw), chosen, newline="")
+        while text := stream.read(PIECE) + stream.readline():
             if "\0" in text:
                 raise InputError(f"{name} is not text: it holds a zero byte. Give CSV, xlsx, NetCDF or Zarr.")
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             yield text.lstrip("\ufeff").rstrip("\x1a")
-            size = PIECE
     except LookupError:
         raise InputError(f"`encoding`: {chosen!r} is not known. Use a name such as cp1250 or shift_jis.") from None
     except UnicodeError:
@@ -65,7 +64,7 @@ def pieces(raw: bytes, name: str, encoding: str | None = None, notes: list[str] 
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None, notes: list[str] | None = None) -> str:
-    """The whole text of a file; the arguments are those of :func:`pieces`."""
+    """The whole text of a file."""
     return "".join(pieces(raw, name, encoding, notes))
 
 
