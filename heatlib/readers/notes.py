@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from heatlib.record.dates import spans as spans  # the readers take their wording from here
+
 WARNING = "Warning: "
 
 
@@ -19,20 +21,6 @@ def some(items: Iterable[object], most: int = 8) -> str:
     """The first few items, and how many more there are."""
     names = list(dict.fromkeys(one_line(item) for item in items))
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def spans(years: Iterable[int]) -> str:
-    """Years as ranges.
-
-    Returns:
-        The ranges, separated by commas.
-
-    >>> spans([1950, 1951, 1952, 1960])
-    '1950-1952, 1960'
-    """
-    ordered = np.unique(list(years))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
 
 
 class Notes(list[str]):

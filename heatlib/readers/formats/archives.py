@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from heatlib import cache_folder
+from heatlib import private_folder
 from heatlib.base.errors import InputError
 from heatlib.readers.formats.text import read_bytes
 from heatlib.readers.options import TABLE_SUFFIXES
@@ -87,7 +87,7 @@ def unpacked(path: Path) -> list[Path]:
                 if not name.lower().endswith((".nc", ".nc4", ".grib", ".grb", ".grib2")) or name.startswith("."):
                     continue
                 key = hashlib.sha256(f"{path} {member.CRC} {member.file_size}".encode()).hexdigest()[:16]
-                files.append(cache_folder() / "unpacked" / key / name)
+                files.append(private_folder() / "unpacked" / key / name)
                 if not files[-1].exists():
                     files[-1].parent.mkdir(parents=True, exist_ok=True)
                     with tempfile.NamedTemporaryFile(dir=files[-1].parent, delete=False) as part:
