@@ -12,13 +12,14 @@ import xarray as xr
 from heatlib.base.errors import InputError
 from heatlib.readers.formats.names import CF_NAMES
 from heatlib.readers.notes import one_line
-from heatlib.readers.options import DATA_SUFFIXES
+from heatlib.readers.options import BUILT_IN, DATA_SUFFIXES
 
 
 def is_data(given: object) -> bool:
     """Whether the first argument of `heatlib.fit` is temperatures, or their files, rather than a study."""
     if isinstance(given, str | Path):
-        return Path(given).suffix.lower() in (*DATA_SUFFIXES, ".grib") or Path(given).is_dir() or "*" in str(given)
+        is_folder = Path(given).is_dir() and given not in (*BUILT_IN, "synthetic")
+        return is_folder or Path(given).suffix.lower() in (*DATA_SUFFIXES, ".grib") or "*" in str(given)
     return isinstance(given, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series | list | tuple)
 
 
