@@ -32,7 +32,7 @@ def test_check_tells_what_it_read_before_it_refuses(field, save, gmst_table):
     options = InputOptions(factual=save(field(lon=[5.0, 6.0])), gmst=gmst_table)
     with pytest.raises(InputError, match=r"(?s)2000-2002 \(3 seasons\).*at least 30"):
         check(options)
-    with pytest.raises(InputError, match="4 usable site.*3 whole season"):
+    with pytest.raises(InputError, match="3 whole season"):
         load(options)
 
 

@@ -25,7 +25,8 @@ def season_days(years: np.ndarray, months: list[int], calendar: str) -> np.ndarr
 def cut_short(present: np.ndarray) -> bool:
     """Whether the last season stops early, given where there are values as (year, day, site).
 
-    It does if no site reports on the day on which seasons usually end, or under half of its sites on the last three."""
+    It does if no site reports on the day on which seasons usually end, or under half of its sites on the last three.
+    """
     count = present.sum(axis=2)
     last = count[-1, np.median(count, axis=0) > 0]
     return len(last) > 0 and bool(last[-1] == 0 or last[-3:].max() < last.max() / 2)
