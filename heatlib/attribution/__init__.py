@@ -1,16 +1,8 @@
 """Chapter 6: simulated summers, the model check, and the answer."""
 
 from heatlib.attribution.ratios import binomial_bounds, compare
-from heatlib.attribution.tables import (
-    COUNTERFACTUAL,
-    RAREST,
-    climates,
-    level_at,
-    of_targets,
-    scenarios,
-    table,
-    targets_like,
-)
+from heatlib.attribution.tables import COUNTERFACTUAL, RAREST, climates, level_at, of_targets, scenarios, table
+from heatlib.attribution.targets import targets_like
 
 __all__ = [
     "COUNTERFACTUAL",

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,10 +13,10 @@ from heatlib.attribution.question import Question
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
-from heatlib.record import design
+from heatlib.record import design, windows
 
 T = TypeVar("T", xr.DataArray, xr.Dataset)
-_SEASONS = 10_000  # simulated for each draw's matching; they share their seed, so that the differences are steady
+_SEASONS = 4_000  # simulated for each draw's matching; they share their seed, so that the differences are steady
 
 
 def _matched(
@@ -26,22 +26,14 @@ def _matched(
     """The matching at the estimate, site by site, and how far each draw moves that of the average site."""
     best, drawn = (None if c is None else c.mean("site").expand_dims("site") for c in (cycle, cycles))
     pairs = [(dependence, best), *montecarlo.paired(copulas, drawn)]
-    tasks = [(dependence, xy.values, days, cycle, 10 * _SEASONS, seed)]
+    tasks = [(dependence, xy.values, days, cycle, 25 * _SEASONS, seed)]
     tasks += [(params, xy.values, days, its_cycle, _SEASONS, seed) for params, its_cycle in pairs]
     by_site, first, *rest = parallel.map(matching.gumbel, tasks, workers=workers, scheduler=scheduler)
     return xr.Dataset({"gumbel": by_site, "shift": xr.concat([(y - first).squeeze() for y in rest], "copula")})
 
 
 def for_triples(draws: T, job: Job) -> T:
-    """Pick a draw of the margins for each triple.
-
-    Args:
-        draws: Those of the bulk or of the tail, by (way, draw, ...).
-        job: The study. Its ``uncertainty`` is the way.
-
-    Returns:
-        Evenly spaced draws of that way.
-    """
+    """Evenly spaced ``draws`` (way, draw, ...) of the bulk or tail, one for each triple, in the study's way."""
     kept = design.thin(draws.sizes["draw"], job.effort.triples)
     return draws.sel(way=job.study.uncertainty, drop=True).isel(draw=kept)
 
@@ -80,7 +72,8 @@ class Generator:
             The generator.
         """
         study, effort, (data, bulk, fitted) = job.study, job.effort, (results[s][""] for s in ("data", "bsqr", "nbe"))
-        rule = data.sizes["day"], study.min_days, study.area_fraction
+        normal = windows.normals(data, study.seasonal_cycle).values if "climatology" in data else None
+        rule = data.sizes["day"], study.min_days, study.area_fraction, normal
         calibrated = study.uncertainty == "calibrated" and "posterior" in fitted
         copulas = (fitted["posterior"].rename(sample="draw") if calibrated else fitted["bootstrap"])[: effort.copulas]
         cycle = cycles = None
@@ -151,7 +144,7 @@ class Generator:
 
         Args:
             question: The climates, and what to count.
-            central: The number of summers at the estimate.
+            central: The number of summers at the point estimate. With 0, the triples' mean takes its place.
             each: The number for each triple.
             stream: Counts of different streams are independent.
 
@@ -159,15 +152,15 @@ class Generator:
             The results of :func:`heatlib.attribution.montecarlo.count`, at the estimate and for the triples.
         """
         common: dict = self.job.brief(central + each * len(self.copulas)) | {"tilted": True, "stream": stream}
-        best, drawn = (
-            montecarlo.count(
-                dependence, self.climates(question.warming, draws), self.region, summers, question.targets,
-                self.job.study.seed, cycle=cycle, **common,
-            )
-            for dependence, cycle, summers, draws in
-            ((self.dependence, self.cycle, central, False), (self.copulas, self.cycles, each, True))
-        )  # fmt: skip
-        return best, drawn
+
+        def run(dependence: Any, cycle: xr.DataArray | None, summers: int, draws: bool) -> xr.Dataset:
+            given = self.climates(question.warming, draws), self.region, summers, question.targets, self.job.study.seed
+            return montecarlo.count(dependence, *given, cycle=cycle, **common)
+
+        drawn = run(self.copulas, self.cycles, each, True)
+        if central:
+            return run(self.dependence, self.cycle, central, False), drawn
+        return montecarlo.averaged(drawn, len(self.copulas)), drawn
 
     def _labelled(self, values: np.ndarray, years: np.ndarray) -> xr.DataArray:
         coords = {"year": years, "day": self.data["day"].values} | dict(self.data["weight"].coords)

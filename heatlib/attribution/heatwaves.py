@@ -14,13 +14,12 @@ from heatlib import copula
 from heatlib.attribution import margins
 from heatlib.base import kernels
 from heatlib.bsqr import cycle
-from heatlib.record import events
+from heatlib.record import events, properties
 
-COLUMNS = ("climate", "year", *events.PROPERTIES)
+COLUMNS = ("climate", "year", *properties.HEATWAVE)
 _WHOLE = 2**30  # weights are whole numbers that sum to this, so that sums are exact and quick
 _STEPS = 1024  # of the tables along sqrt(z), for each unit
 _TOP = 6.5
-_CANDIDATES = 3  # the days of a season among which each climate's hottest is looked for
 _SCORES = np.arange(-9 * 64, 9 * 64 + 2) / 64
 _NONE: NDArray = np.empty((0, 0, 0), np.float32)
 
@@ -225,10 +224,10 @@ class Finder:
         self.limits = limits
         self.tables = np.require(np.empty((len(thresholds), 0, 0)) if tables is None else tables, "f4", ["C", "W"])
 
-    def _daily(self, field: NDArray, climate: NDArray, time: NDArray, over: NDArray | None = None) -> NDArray:
-        """The highest anomaly, the regional mean and the mean excess of some days, counted through the ``field``."""
+    def _daily(self, field: NDArray, climate: NDArray, time: NDArray) -> dict[str, NDArray]:
+        """The highest anomaly, the regional mean and any mean excess of some days, counted through the ``field``."""
         sites, _, days = field.shape
-        limits = np.array(np.zeros(sites) if over is None else over, np.float32, order="C").reshape(sites, -1)
+        limits = np.array(np.zeros(sites) if self.limits is None else self.limits, "f4", order="C").reshape(sites, -1)
         flat, result = np.require(field, np.float32, ["C", "W"]).reshape(sites, -1), np.empty((3, len(time)))
         for c, tables in enumerate(self.tables):
             some = np.flatnonzero(climate == c)
@@ -236,7 +235,7 @@ class Finder:
             sums[0] = -np.inf
             _measure(flat, times, times % np.uint32(days), tables, limits, self.share.astype(np.float32), sums)
             result[:, some] = sums[0], *sums[1:3] / (1 - sums[3])
-        return result
+        return {"peak": result[0], "mean": result[1]} | ({} if self.limits is None else {"excess": result[2]})
 
     def __call__(self, field: NDArray, values: NDArray | None = None) -> NDArray:
         """The table of :func:`find`. Events are measured on ``values`` (site, year, day), if not on the ``field``."""
@@ -249,27 +248,9 @@ class Finder:
         climate, year, duration, start = found[:, :4].astype(int).T
         firsts = duration.cumsum() - duration
         times = np.repeat(year * days + start - firsts, duration) + np.arange(duration.sum())
-        daily = self._daily(field if values is None else values, np.repeat(climate, duration), times, self.limits)
-        (peak, mean), severity = np.maximum.reduceat(daily[:2], firsts, axis=1), np.add.reduceat(daily[2], firsts)
-        return np.column_stack([found[:, :3], peak, mean, found[:, 4], *[severity] * (self.limits is not None)])
-
-    def hottest(self, placed: NDArray) -> NDArray:
-        """Each summer's highest anomaly at any site and highest regional mean, whether or not it has a heatwave.
-
-        Args:
-            placed: Positions (site, year, day).
-
-        Returns:
-            The two values (2, climate, year) in K.
-        """
-        sites, years, days = placed.shape
-        mean = (self.share.astype("f4") @ placed.reshape(sites, -1)).reshape(years, days)
-        hot = np.take_along_axis(placed, np.argsort(mean)[None, :, -_CANDIDATES:], axis=2)
-        top = np.maximum.reduceat(placed.ravel(), np.arange(0, placed.size, days)).reshape(sites, years, 1)
-        chosen, climates = np.concatenate([top, hot], axis=2), len(self.tables)
-        daily = self._daily(chosen, *np.divmod(np.arange(climates * chosen[0].size), chosen[0].size))
-        daily = daily.reshape(3, climates, years, -1)
-        return np.array([daily[0, ..., 0], daily[1, ..., 1:].max(axis=2)])
+        daily = self._daily(field if values is None else values, np.repeat(climate, duration), times)
+        measured = properties.measure(daily | {"area": np.repeat(found[:, 4], duration)}, firsts)
+        return np.column_stack([climate, year, *measured.values()])
 
 
 def find(

@@ -1,6 +1,6 @@
 """Count heatwaves in simulated summers. One set of copula draws serves every climate, and only counts are kept."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from heatlib import copula
 from heatlib.attribution import heatwaves, margins
+from heatlib.attribution.summers import PEAKS, Summers
+from heatlib.attribution.targets import ROUNDING, SCORES, Target
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.bsqr import cycle as seasonal
-from heatlib.record import events
+from heatlib.record import properties
 
 TASK_SUMMERS = 10_000  #: the most summers in one task
 _BLOCK_VALUES = 1_000_000  # simulated at a time
-_ROUNDING = 1e-6
-_DECADE = np.concatenate([np.arange(100, 200, 5), np.arange(200, 500, 10), np.arange(500, 1000, 25)])
-#: Properties of every summer, with or without a heatwave: its highest anomaly at a site, and its highest regional mean.
-PEAKS = ("hottest", "hottest_mean")
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,7 @@ class Region:
     days: int = 92
     min_days: int = 3
     area_fraction: float = 0.6
+    normal: NDArray | None = None  #: the region's normal temperature (day) in degC, which windows need
 
     def __post_init__(self) -> None:
         copula.check_counts(days=self.days, min_days=self.min_days)
@@ -53,61 +52,8 @@ class Region:
 
     def grids(self) -> dict[str, NDArray]:
         """The levels of each property at which exceedances are counted."""
-        kelvin = np.arange(-100, 501) / 10
-        duration, extent = np.arange(1.0, self.days + 1), np.arange(101) / 100
-        severity = np.append(0, np.outer(10 ** np.arange(6), _DECADE)) / 10_000
-        return dict(
-            zip([*events.PROPERTIES, *PEAKS], [duration, kelvin, kelvin, extent, severity, kelvin, kelvin], strict=True)
-        )
-
-
-@dataclass(frozen=True)
-class Target:
-    """A kind of summer whose probability is wanted: one with a heatwave that reaches all of ``levels`` at once.
-
-    With a ``function`` there is one level, under any name. The function takes simulated anomalies (year, day, site)
-    and returns a value for each year, which must reach that level.
-
-    >>> Target({"duration": 7, "intensity": 15}).wording
-    'duration ≥ 7 days and intensity ≥ 15 K'
-    """
-
-    levels: Mapping[str, float]
-    function: Callable[[xr.DataArray], ArrayLike] | None = None
-
-    def __post_init__(self) -> None:
-        if not self.levels or not np.isfinite(list(self.levels.values())).all():
-            raise InputError(f"levels is {self.levels!r}. Give a finite number for at least one property.")
-        if self.function and len(self.levels) > 1:
-            raise InputError("A target with a function has one level. Combine the conditions inside the function.")
-        if not self.function and (unknown := set(self.levels) - set(events.PROPERTIES)):
-            raise InputError(f"There is no property {unknown}. Use {list(events.PROPERTIES)}, or give a function.")
-
-    @property
-    def wording(self) -> str:
-        """The target in words."""
-        units = {"duration": " days", "intensity": " K", "mean_intensity": " K", "severity": " K days"}
-        return " and ".join(f"{k.replace('_', ' ')} ≥ {v:.3g}{units.get(k, '')}" for k, v in self.levels.items())
-
-    def met_by(self, found: NDArray) -> NDArray:
-        """Which rows of an event table of :mod:`heatlib.attribution.heatwaves` reach the levels."""
-        reached = [found[:, heatwaves.COLUMNS.index(k)] >= v - _ROUNDING for k, v in self.levels.items()]
-        return np.all(reached, axis=0)
-
-    def count(self, anomaly: xr.DataArray) -> int:
-        """In how many years of ``anomaly`` (year, day, site), in K, the function reaches the level."""
-        return int(self.reached(anomaly).sum())
-
-    def reached(self, anomaly: xr.DataArray) -> NDArray:
-        """Whether the function reaches the level, for each year of ``anomaly`` (year, day, site), in K."""
-        assert self.function is not None
-        values = np.asarray(self.function(anomaly), dtype=float)
-        if values.shape != (anomaly.sizes["year"],) or np.isnan(values).any():
-            raise InputError(
-                f"The function of {self.wording} gave the shape {values.shape} or a NaN, for {anomaly.sizes['year']} "
-                "years. Reduce over `day` and `site` to one number a year."
-            )
-        return values >= next(iter(self.levels.values()))
+        grids = {name: one.counted for name, one in properties.HEATWAVE.items()}
+        return grids | {"duration": grids["duration"][: self.days]} | {name: grids[k] for name, k in PEAKS.items()}
 
 
 class _Tally:
@@ -116,57 +62,80 @@ class _Tally:
     def __init__(self, climates: int, grid: NDArray) -> None:
         self.grid, self.sums = grid, np.zeros((2, climates, len(grid) + 1))
 
-    def add(self, climate: NDArray, values: NDArray, weight: NDArray) -> None:
-        cell = climate * self.sums.shape[2] + np.searchsorted(self.grid, values + _ROUNDING, "right")
+    def add(self, values: NDArray, weight: NDArray) -> None:
+        """Take ``values`` (climate, year), and each year's weight."""
+        climate, year = np.nonzero(values > -np.inf)
+        cell = climate * self.sums.shape[2] + np.searchsorted(self.grid, values[climate, year] + ROUNDING, "right")
         for sums, amount in zip(self.sums.reshape(2, -1), (weight, weight**2), strict=True):
-            sums += np.bincount(cell, amount, len(sums))
+            sums += np.bincount(cell, amount[year], len(sums))
 
     def at_least(self) -> NDArray:
         return self.sums[..., :0:-1].cumsum(axis=-1)[..., ::-1]
 
 
+def _grids(region: Region, targets: Sequence[Target]) -> dict[str, NDArray]:
+    """The levels of every curve: the region's, and those of the targets that have one of their own."""
+    return {target.curve(k): SCORES for k, target in enumerate(targets)} | region.grids()
+
+
+class _Scorer:
+    """Gives the value (climate, year) for every curve, and the scores (target, climate, year), of some positions."""
+
+    def __init__(self, tables: NDArray, region: Region, targets: Sequence[Target]) -> None:
+        self.tables, self.targets, self.coords, limits = tables, targets, region.threshold.coords, region.limits
+        rule = region.weights.values, region.min_days, region.area_fraction
+        self.find = heatwaves.Finder(heatwaves.locate(tables, limits), *rule, tables, limits)
+        self.summers = Summers(tables, self.find.share, region.normal, {k for t in targets for k in t.windows})
+
+    def __call__(self, placed: NDArray, functions: bool = True) -> tuple[dict[str, NDArray], NDArray]:
+        found, values = self.find(placed), self.summers(placed)
+        cell = (found[:, 0] * placed.shape[1] + found[:, 1]).astype(int)
+
+        def highest(of_events: NDArray) -> NDArray:
+            result = np.full((len(self.tables), placed.shape[1]), -np.inf)
+            np.maximum.at(result.ravel(), cell, of_events)
+            return result
+
+        of_events = dict(zip(properties.HEATWAVE, found[:, 2:].T, strict=True))
+        values |= {name: highest(column) for name, column in of_events.items()}
+        scores = np.zeros((len(self.targets), len(self.tables), placed.shape[1]))
+        for k, target in enumerate(self.targets):
+            if target.function is None:
+                scores[k] = target.score(values) if target.windows else highest(target.score(of_events))
+            for c in range(len(self.tables) if target.function and functions else 0):
+                x = heatwaves.look_up(placed, self.tables[c : c + 1]).transpose(1, 2, 0)
+                scores[k, c] = target.apply(xr.DataArray(x, self.coords, ("year", "day", "site")))
+            values.setdefault(target.curve(k), scores[k])
+        return values, scores
+
+
 def _task(
-    params: copula.Dependence, climates: xr.Dataset, cycle: xr.DataArray | None, region: Region, targets: tuple,
-    tilted: bool, summers: int, seed: tuple,
-) -> xr.Dataset:  # fmt: skip
-    """Sums for ``climates`` (draw, climate, site), all from the same summers."""
-    shape, sites = (2, climates.sizes["draw"], climates.sizes["climate"]), climates.sizes["site"]
+    params: copula.Dependence, cycle: xr.DataArray | None, climates: xr.Dataset, asked: tuple, summers: int, seed: tuple
+) -> xr.Dataset:
+    """Sums (power, draw and climate, level) for ``climates`` (draw, climate, site), all from the same summers."""
+    (region, targets, tilted), sites = asked, climates.sizes["site"]
     tables = margins.table(climates).transpose("draw", "climate", ...).values.reshape(-1, sites, len(margins.NODES))
-    tables, limits = np.ascontiguousarray(tables), region.limits
-    rule = region.weights.values, region.min_days, region.area_fraction
-    find = heatwaves.Finder(heatwaves.locate(tables, limits), *rule, tables, limits)
+    measure = _Scorer(np.ascontiguousarray(tables), region, targets)
     place = heatwaves.Placer(params.delta, None if cycle is None else seasonal.table(cycle, region.days))
     simulator, rng = copula.Simulator(params, region.xy_km, region.days), copula.generator(*seed)
-    tilt, block = (
-        simulator.tilt(find.share) if tilted else None,
-        min(max(_BLOCK_VALUES // (sites * region.days), 1), 500),
-    )
-    tallies = {name: _Tally(len(tables), grid) for name, grid in region.grids().items()}
+    tilt = simulator.tilt(measure.find.share) if tilted else None
+    block = min(max(_BLOCK_VALUES // (sites * region.days), 1), 500)
+    tallies = {name: _Tally(len(tables), grid) for name, grid in _grids(region, targets).items()}
     hits, total = np.zeros((2, len(tables), len(targets))), np.zeros(2)
     for done in range(0, summers, block):
         size = min(block, summers - done)
         z, weight = simulator.tilted(size, rng, tilt) if tilt else (simulator.latent(size, rng), np.ones(size))
-        placed, powers = place(z), np.array([weight, weight**2])
-        found = find(placed)
-        firsts = np.flatnonzero(np.diff(found[:, :2], axis=0, prepend=-1).any(axis=1))  # of each climate and summer
-        (which, year), maxima = found[firsts, :2].astype(int).T, np.maximum.reduceat(found[:, 2:], firsts)
-        for name, values in zip(events.PROPERTIES, maxima.T, strict=True):
-            tallies[name].add(which, values, weight[year])
-        for name, values in zip(PEAKS, find.hottest(placed).reshape(2, -1), strict=True):
-            tallies[name].add(np.arange(len(tables)).repeat(size), values, np.tile(weight, len(tables)))
-        for k, target in enumerate(targets):
-            met = np.zeros((len(tables), size), bool)
-            if target.function is None:
-                met[which, year] = np.logical_or.reduceat(target.met_by(found), firsts)
-            for c in range(len(tables) if target.function else 0):
-                x = heatwaves.look_up(placed, tables[c : c + 1]).transpose(1, 2, 0)
-                met[c] = target.reached(xr.DataArray(x, region.threshold.coords, ("year", "day", "site")))
-            hits[..., k] += powers @ met.T
+        (values, scores), powers = measure(place(z)), np.array([weight, weight**2])
+        for name, tally in tallies.items():
+            tally.add(values[name], weight)
+        hits += ((scores >= -ROUNDING) @ powers.T).T
         total += powers.sum(axis=1)
-    sums = {"targets": ("target", hits)} | {name: (f"{name}_level", t.at_least()) for name, t in tallies.items()}
-    dims, sizes = ("power", "draw", "climate"), {name: (*shape, v.shape[-1]) for name, (_, v) in sums.items()}
-    result = {name: ((*dims, dim), v.reshape(sizes[name]).astype("f4")) for name, (dim, v) in sums.items()}
-    return xr.Dataset(result | {"total": (dims[:2], total[:, None].repeat(shape[1], axis=1))})
+    # What a summer misses although all its days lie at the upper bounds, no summer can reach.
+    utmost = measure(np.full((sites, 1, region.days), len(margins.NODES) - 1.001, np.float32), functions=False)[1]
+    sums = {"targets": hits, "beyond": np.array([utmost[..., 0].T < -ROUNDING] * 2)}
+    sums |= {name: tally.at_least() for name, tally in tallies.items()}
+    result = {name: (("power", "climate", f"{name}_level"), values.astype("f4")) for name, values in sums.items()}
+    return xr.Dataset(result | {"total": ("power", total)})
 
 
 def count(
@@ -203,12 +172,19 @@ def count(
 
     Returns:
         Counts by (draw, climate, level) for each property and for the PEAKS, and ``targets`` (draw, climate, target).
-        Divided by the attribute ``summers`` they are probabilities. If ``tilted`` they are sums of weights, and
-        ``NAME_squares`` and ``squares`` hold the sums of the squared weights, of those summers and of all.
+        A target that is more than one level of a heatwave also has counts by its score, as ``score_NUMBER``, and
+        ``beyond`` is positive where a target lies beyond the upper bounds. Divided by the attribute ``summers`` the
+        counts are probabilities. If ``tilted`` they are sums of weights, and ``NAME_squares`` and ``squares`` hold the
+        sums of the squared weights, of those summers and of all.
     """
     copula.check_counts(summers=summers)
     if climates.sizes["site"] != len(region.weights):
         raise InputError("The climates and the region have different sites. Fit the margins on the region's sites.")
+    for name in (name for target in targets for name in target.windows):
+        if region.normal is None:
+            raise InputError(f"{name} needs the normal temperatures, which this fit lacks. Run the study again.")
+        if properties.window_days(name) > region.days:
+            raise InputError(f"{name} is longer than the season of {region.days} days. Ask about a shorter window.")
     single = "draw" not in climates.dims
     plain = (climates.expand_dims("draw") if single else climates).reset_coords(drop=True)
     plain = plain.drop_vars(["climate", "draw", "floored"], errors="ignore")
@@ -219,33 +195,33 @@ def count(
         )
     step = min(TASK_SUMMERS, max(-(-summers * len(rows) // 4), 500)) if tilted else TASK_SUMMERS  # four cores' work
     pieces = [min(step, summers - done) for done in range(0, summers, step)]
-    groups = [dealt(plain.sizes["draw"], len(rows)) == row for row in range(len(rows))]
+    owner, asked, ending = (
+        dealt(plain.sizes["draw"], len(rows)),
+        (region, tuple(targets), tilted),
+        [stream] * bool(stream),
+    )
     tasks = [
-        (
-            params,
-            plain.isel(draw=group),
-            its_cycle,
-            region,
-            tuple(targets),
-            tilted,
-            size,
-            (seed, 6, int(single), row, piece, *[stream] * bool(stream)),
-        )
-        for row, ((params, its_cycle), group) in enumerate(zip(rows, groups, strict=True))
+        (*pair, plain.isel(draw=owner == row), asked, size, (seed, 6, int(single), row, piece, *ending))
+        for row, pair in enumerate(rows)
         for piece, size in enumerate(pieces)
     ]
     where: dict = {"workers": workers, "scheduler": scheduler, "cache": cache}
     compiled = not any(target.function for target in targets)
     parts = parallel.map(_task, tasks, label="Simulating summers", compiled=compiled, **where)
-    sums = xr.concat([sum(parts[k + 1 : k + len(pieces)], parts[k]) for k in range(0, len(parts), len(pieces))], "draw")
-    scale, result = (summers / sums["total"][0]).astype("f4"), sums.drop_vars("total").isel(power=0)
+    by_row = [parts[k : k + len(pieces)] for k in range(0, len(parts), len(pieces))]
+    total = np.array([sum(part["total"].values for part in some) for some in by_row])[owner].T
+    scale, grids = (summers / total[0]).astype(np.float32), _grids(region, targets)
+    result = xr.Dataset(coords={f"{name}_level": grid for name, grid in grids.items()}, attrs={"summers": summers})
+    for name in ("targets", "beyond", *grids):
+        sums = np.concatenate([sum(part[name].values for part in some) for some in by_row], axis=1)
+        sums = sums.reshape(2, len(owner), plain.sizes["climate"], sums.shape[-1])
+        dims = "draw", "climate", f"{name}_level" if name in grids else "target"
+        result[name] = dims, (sums[0] * scale[:, None, None]).clip(max=summers) if tilted else sums[0].astype(np.int32)
+        if tilted and name != "beyond":
+            result[f"{name}_squares"] = dims, sums[1] * scale[:, None, None] ** 2
     if tilted:
-        squares = sums.isel(power=1).rename({name: f"{name}_squares" for name in result} | {"total": "squares"})
-        result = (result * scale).clip(max=summers).assign((squares * scale**2).data_vars)
-    else:
-        result = result.astype(np.int32)
-    result = result.assign_coords({f"{name}_level": grid for name, grid in region.grids().items()})
-    result = result.assign_coords(climates["climate"].coords).assign_attrs(summers=summers)
+        result["squares"] = "draw", total[1] * scale**2
+    result = result.assign_coords(climates["climate"].coords)
     return result.isel(draw=0) if single else result
 
 
@@ -280,3 +256,8 @@ def paired(dependence: copula.Dependence | xr.DataArray, cycle: xr.DataArray | N
 def pool(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     """Add up two results of :func:`count` that differ only in their ``stream`` and ``summers``."""
     return (first + second).assign_attrs(summers=first.attrs["summers"] + second.attrs["summers"])
+
+
+def averaged(draws: xr.Dataset, copulas: int) -> xr.Dataset:
+    """The mean over the draws of :func:`count`, as counts in all the distinct summers of its ``copulas``."""
+    return (draws.mean("draw") * copulas).assign_attrs(summers=draws.attrs["summers"] * copulas)

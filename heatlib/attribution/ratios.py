@@ -5,10 +5,12 @@ the central 95% of the parameter triples. In the lower bound of a ratio, a count
 Triples with an undefined ratio are left out, and their share is given. For an event that the triples seldom see, that
 says too little, so every interval is widened to hold the exact (Clopper-Pearson) bounds of the count at the estimate.
 
+An interval's far end rests on the few triples in which the event is rarest. If another seed would move it much, it is
+left open: 0 for a probability or a ratio below 1, and infinite for a return period or a ratio above 1.
+
 A weighted count is treated as a plain one in as many summers as would give the same variance.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,31 +19,26 @@ from scipy import stats
 
 #: A triple's Monte Carlo error, as a share of the spread between triples, that widens an interval by a tenth.
 MC_SHARE = 0.42
+STEADY = 0.15  #: the largest standard error of an end's logarithm; five seeds then lie within a factor of about 1.5
+_FEW = 0.25  # the variance of a triple's logarithm with four events
+_MANY = 100  # triples, from which the error of an end can be judged
 
 
 def _quantile(values: NDArray, level: float, method: str = "lower") -> NDArray:
     """Along the first axis, without NaN."""
-    position = level * (np.sum(~np.isnan(values), axis=0) - 1).clip(0)
+    position = np.clip(level, 0, 1) * (np.sum(~np.isnan(values), axis=0) - 1).clip(0)
     index = np.floor(position) if method == "lower" else np.ceil(position)
     return np.take_along_axis(np.sort(values, axis=0), index.astype(int)[None], axis=0)[0]
 
 
 def interval(estimate: NDArray, low: NDArray, high: NDArray | None = None) -> tuple[NDArray, NDArray, NDArray]:
-    """The central 95% of draws, widened to hold the estimate.
-
-    Args:
-        low: Their draws, along the first axis.
-    """
+    """The estimate, and the central 95% of draws along the first axis, widened to hold it."""
     top = _quantile(low if high is None else high, 0.975, "higher")
     return estimate, np.fmin(_quantile(low, 0.025), estimate), np.fmax(top, estimate)
 
 
 def binomial_bounds(k: NDArray, n: NDArray | int) -> NDArray:
-    """The exact 95% bounds of a probability.
-
-    Returns:
-        The lower and the upper bounds, along a first axis.
-    """
+    """The exact 95% bounds of a probability, along a first axis, from ``k`` events in ``n`` tries."""
     low, high = stats.beta.ppf(0.025, k, n - k + 1), stats.beta.ppf(0.975, k + 1, n - k)
     return np.array([np.nan_to_num(low), np.nan_to_num(high, nan=1)])
 
@@ -51,14 +48,7 @@ def _widened(values: Sequence[NDArray], bounds: NDArray) -> NDArray:
 
 
 def columns(name: str, values: Sequence[NDArray] | NDArray) -> dict[str, NDArray]:
-    """Name an estimate and its bounds as a table does.
-
-    Args:
-        values: From :func:`interval`.
-
-    Returns:
-        The values under ``name``, ``name_low`` and ``name_high``.
-    """
+    """An estimate and its bounds under ``name``, ``name_low`` and ``name_high``."""
     return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
 
@@ -78,20 +68,23 @@ def worth(count: NDArray, squares: NDArray, all_squares: NDArray, summers: int) 
     return np.where(np.isfinite(size) & (size > 0) & (p < 0.999), size, summers**2 / all_squares)
 
 
-def _monte_carlo_share(p: NDArray, sizes: NDArray, cautious: NDArray) -> NDArray:
-    """A triple's error over the spread between triples, for the probability and the ratio's lower end; the larger."""
-    variance = np.where(p > 0, (1 - p) / (p * sizes), 1)
-    low = cautious <= _quantile(cautious, 0.1, "higher")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Mean of empty slice")
-        # The rarer event lies within the commoner, so their errors partly cancel.
-        errors = np.median(variance[0], axis=0), np.nanmean(np.where(low, abs(variance[0] - variance[1]), np.nan), 0)
-    shares = []
-    for error, values in zip(errors, (np.log(p[0]), np.log(cautious)), strict=True):
-        spread = (_quantile(values, 0.5) - _quantile(values, 0.025)) / 1.96
-        shares.append(np.where(np.isfinite(spread), np.where(spread > 0, np.sqrt(error) / spread, 0), 1))
-    # With under two events a run, its stated error saturates while the spread of the logarithms goes on growing.
-    return np.where(errors[0] > 0.5, 1, np.max(shares, axis=0).clip(max=1))
+def _end(draws: NDArray, variance: NDArray, level: float, far: NDArray | bool) -> tuple[NDArray, NDArray]:
+    """Whether the end at a quantile ``level`` is to be left open, and its counting error over the spread on its side.
+
+    Args:
+        draws: Positive values (triple, level).
+        variance: That of each one's logarithm, from counting.
+        far: Where this end may be left open.
+    """
+    logs, step = np.log(draws), 2 * np.sqrt(level * (1 - level) / len(draws))  # two standard errors of the end's rank
+    below, end, above, middle = (_quantile(logs, q) for q in (level - step, level, level + step, 0.5))
+    outer = logs <= _quantile(logs, 0.1, "higher") if level < 0.5 else logs >= _quantile(logs, 0.9)
+    noise, spread = _quantile(np.where(outer, variance, np.nan), 0.5), abs(end - middle) / 1.96
+    share = np.where(np.isfinite(spread), np.where(spread > 0, np.sqrt(noise) / spread, 0), 1)
+    judged = far & np.array(len(draws) >= _MANY)
+    scattered = judged & ~(above - below <= 4 * STEADY)  # more summers would not help
+    starved = judged & (noise > _FEW)
+    return scattered | starved, np.where(scattered | (far & ~np.isfinite(end)), 0, np.where(starved, 1, share))
 
 
 def compare(
@@ -107,10 +100,10 @@ def compare(
     """Work out the columns of a table.
 
     Args:
-        factual: Counts (level) at the estimate, with the warming.
-        draws: Counts (triple, level) with the warming.
+        factual: Counts (level) for the estimate, with the warming, in ``summers`` summers; ``counter`` is without it.
+        draws: Counts (triple, level) with the warming, in ``each`` summers; ``counter_draws`` is without it.
         same: Whether the two climates are one, so that their ratio is exactly 1.
-        sizes: For weighted counts, their :func:`worth` at the estimate and for the triples.
+        sizes: For weighted counts, their :func:`worth` for the estimate and for the triples.
 
     Returns:
         The columns by name. ``mc_error`` is an upper limit of the ratio's relative Monte Carlo error, and
@@ -130,8 +123,22 @@ def compare(
         share = binomial_bounds(k[0], k[0] + k[1])
         ratio = _widened(interval(best[0] / best[1], cautious, ratios), share / (1 - share) * n[1] / n[0])
         ratio[1:, np.isnan(ratios).all(axis=0)] = [[0], [np.inf]]
+        variance = np.where(drawn > 0, (1 - drawn) / (drawn * drawn_n), 1)
+        both = abs(variance[0] - variance[1])  # the rarer event lies within the commoner, so their errors partly cancel
+        loose, shares = zip(
+            _end(drawn[0], variance[0], 0.025, True),
+            _end(drawn[0], variance[0], 0.975, False),
+            _end(cautious, both, 0.025, ratio[0] < 1),
+            _end(ratios, both, 0.975, ratio[0] > 1),
+            _end(drawn[1], variance[1], 0.025, True),
+            strict=True,
+        )
+        p[1, loose[0]], ratio[1, loose[2]], ratio[2, loose[3]], q[1, loose[4]] = 0, 0, np.inf, 0
         ratio = np.where(np.isnan(ratio[0]), np.nan, np.ones_like(ratio) if same else ratio)
         error = np.sqrt(((1 - best) / k).sum(axis=0))  # an upper limit: the counts share their summers
+        of_mean = (drawn[0] / best[0] - drawn[1] / best[1]).var(axis=0) / len(draws) if len(draws) >= _MANY else 0
+        # With under two events a run, its stated error saturates while the spread of the logarithms goes on growing.
+        few = np.median(variance[0], axis=0) > 0.5
         return {
             **columns("p_factual", p),
             **columns("p_counterfactual", q),
@@ -139,8 +146,8 @@ def compare(
             **columns("probability_ratio", list(ratio)),
             **columns("far", list(1 - 1 / ratio)),
             **columns("return_period_counterfactual", [1 / q[0], 1 / q[2], 1 / q[1]]),
-            "mc_error": error,
+            "mc_error": np.sqrt(error**2 + np.nan_to_num(of_mean)),
             "mc_error_triple": error * np.sqrt(summers / each),
             "undefined_share": np.isnan(ratios).mean(axis=0),
-            "mc_share": _monte_carlo_share(drawn, drawn_n, cautious),
+            "mc_share": np.where(few, 1, np.max(shares[:4], axis=0).clip(max=1)),
         }

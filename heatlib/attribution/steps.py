@@ -1,6 +1,6 @@
 """The steps of chapter 6: ask, check, and count until the answer is steady."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,14 @@ import xarray as xr
 from heatlib import attribution
 from heatlib.attribution import check, montecarlo, ratios, tables
 from heatlib.attribution.generator import Generator
-from heatlib.attribution.question import Question, pose, settled
+from heatlib.attribution.question import Question, pose, settled, window_name, with_rarest
+from heatlib.attribution.targets import Target
 from heatlib.base import store
 from heatlib.base.job import Job, Result
 from heatlib.record import steps as record
 from heatlib.record import worlds
 
+_PILOT = 1 / 16  # the share of the effort's summers in which windows of different lengths are compared
 LEAST_LEFT_OUT = 10  #: seasons that must be left out of the fit for the check to look at them
 
 
@@ -29,7 +31,10 @@ def ask(data: xr.Dataset, job: Job) -> Question:
         The result of :func:`heatlib.attribution.question.pose`.
     """
     observed = record.heatwaves(data, job).query("world == 'factual'")
-    return pose(job.study, observed, data["gmst"].sel(world="factual", drop=True), data.attrs)
+    named = None
+    if job.study.event:  # results of format 1 hold no temperatures, and so no windows
+        named = record.named_event(data, job), record.named_windows(data, job) if "climatology" in data else None
+    return pose(job.study, observed, data["gmst"].sel(world="factual", drop=True), data.attrs, named)
 
 
 def examine(generator: Generator) -> xr.Dataset:
@@ -70,7 +75,7 @@ class Answer:
     """A question, and the counts that answer it."""
 
     question: Question
-    central: xr.Dataset  #: counts at the estimate
+    central: xr.Dataset  #: the counts that give the estimate: the mean of the triples'
     draws: xr.Dataset  #: counts for the triples
     rows: pd.DataFrame  #: of ``event.csv``
     gmst: xr.DataArray  #: the warming of the seasons that were fitted
@@ -84,13 +89,23 @@ class Answer:
         """The rows of ``attribution.csv``."""
         return attribution.table(self.central, self.draws, self.gmst)
 
+    def windows(self) -> pd.DataFrame:
+        """The rows of ``windows.csv``, for a question about named days."""
+        observed, rows = self.question.windows, self.rows[self.rows["climate"] == self.question.reference]
+        assert observed is not None
+        found = rows.set_index("property").loc[observed["days"].map(window_name)].reset_index(drop=True)
+        found = found.drop(columns=["definition", *found.filter(regex="_change").filter(regex="^(?!level)")])
+        found = found.rename(columns=lambda name: name.replace("level_change", "temperature_change"))
+        flags = {"at_least": observed["at_least"], "rarest": observed.get("rarest", True)}
+        return observed[["days", "start", "end", "temperature"]].join(found).assign(**flags)
+
 
 def counted(question: Question, central: xr.Dataset, draws: xr.Dataset, gmst: xr.DataArray) -> Answer:
     """Read an answer from counts.
 
     Args:
         question: What was counted.
-        central: The counts at the estimate.
+        central: The counts that give the estimate.
         draws: Those of the triples.
         gmst: The warming of the seasons that were fitted, in K.
 
@@ -98,41 +113,74 @@ def counted(question: Question, central: xr.Dataset, draws: xr.Dataset, gmst: xr
         The answer.
     """
     if years := question.return_period:
-        central, draws = (tables.at_rarity(counts, years, question.reference) for counts in (central, draws))
-        question = settled(question, float(central["rare_severity"]))
+        rare = years, question.reference, question.targets[0].curve(0)
+        central, draws = (tables.at_rarity(counts, *rare) for counts in (central, draws))
+        question = settled(question, float(central["rare_level"]), bool(central["exact"]))
     rows = attribution.of_targets(central, draws, question.targets, gmst, question.reference)
-    if years and float(central["rare_severity"]):  # given, and not estimated
+    if years and central["exact"]:  # given, and not estimated
         first = rows.index[rows["climate"] == question.reference][0]
         rows.loc[first, [f"return_period{end}" for end in ("", "_low", "_high")]] = years
         rows.loc[first, [f"p_factual{end}" for end in ("", "_low", "_high")]] = 1 / years
     return Answer(question, central, draws, rows, gmst)
 
 
-def answer(generator: Generator, question: Question, start: float = 1 / 4) -> Answer:
-    """Simulate summers in rounds, until Monte Carlo error is a small part of the headline's interval.
+def _equally_rare(generator: Generator, question: Question, levels: dict, years: float | None) -> tuple[int, list]:
+    """Which window's level is rarest; and for each window, the level that is as rare, or comes once in ``years``."""
+    two = question.warming.sel(climate=[attribution.COUNTERFACTUAL, question.reference])
+    targets = [Target({name: level}) for name, level in levels.items()]
+    each = max(round(_PILOT * generator.job.effort.summers), 100)
+    counts = generator.count(replace(question, targets=targets, warming=two), 0, each, 100)[0].isel(climate=1)
+    rarest = int(counts["targets"].values.argmin())
+    wanted = counts.attrs["summers"] / years if years else max(float(counts["targets"][rarest]), 1e-6)
+    rises = [
+        tables.level_at(counts[t.curve(k)], min(wanted, 0.999 * counts.attrs["summers"])) for k, t in enumerate(targets)
+    ]
+    rises = [float(rise.fillna(0)) * bool(years or k != rarest) for k, rise in enumerate(rises)]
+    return rarest, [level + rise for level, rise in zip(levels.values(), rises, strict=True)]
+
+
+def _with_windows_compared(generator: Generator, question: Question) -> Question:
+    """Settle by a short simulation of its own what a question needs to know of its windows before it is counted."""
+    first, table = question.targets[0], question.windows
+    if question.return_period and first.windows:
+        found = _equally_rare(generator, question, dict(first.levels), question.return_period)[1]
+        first = replace(first, levels=dict(zip(first.levels, found, strict=True)))
+        return replace(question, targets=[first, *question.targets[1:]])
+    if table is None or len(table) == 1 or "rarest" in table:
+        return question
+    levels = dict(zip(table["days"].map(window_name), table["level"], strict=True))
+    rarest, found = _equally_rare(generator, question, levels, None)
+    return with_rarest(question, table.assign(rarest=table.index == rarest, as_rare=found))
+
+
+def answer(generator: Generator, question: Question, start: float = 1 / 2) -> Answer:
+    r"""Simulate summers in rounds, until Monte Carlo error is a small part of the headline's interval, at both ends.
+
+    A chance is the mean over the :math:`B` triples, :math:`p = B^{-1} \sum_b p_b`. It thus allows for the error of the
+    parameters, and an event is not impossible merely because it lies beyond the best estimate of the upper bound.
 
     Args:
         generator: The fitted model.
         question: From :func:`ask`.
-        start: The first round, as a share of the effort's numbers of summers. All rounds together have at most twice
-            those numbers, or the study's ``max_summers``.
+        start: The first round, as a share of the effort's summers for each triple. All rounds together have at most
+            twice that number, or the study's ``max_summers`` over all draws of the copula.
 
     Returns:
         The answer. If ``mc_share`` in its headline is above ``ratios.MC_SHARE``, the summers ran out first.
     """
-    effort, gmst = generator.job.effort, record.in_fit(generator.data)["gmst"].sel(world="factual", drop=True)
-    whole = effort.central + effort.summers * len(generator.copulas)
-    most = (generator.job.study.max_summers or 2 * whole) / whole
-    done, wanted, counts = 0.0, min(start, most), None
+    size, gmst = generator.job.effort.summers, record.in_fit(generator.data)["gmst"].sel(world="factual", drop=True)
+    question, copulas = _with_windows_compared(generator, question), len(generator.copulas)
+    most = max((generator.job.study.max_summers or 2 * size * copulas) // copulas, 20)
+    wanted, draws = min(max(round(start * size), 100), most), None
     for stream in range(100):
-        central, each = (max(round((wanted - done) * size), 20) for size in (effort.central, effort.summers))
-        more = generator.count(question, central, each, stream)
-        counts = more if counts is None else (montecarlo.pool(counts[0], more[0]), montecarlo.pool(counts[1], more[1]))
-        found, done = counted(question, *counts, gmst), wanted
+        more = generator.count(question, 0, max(wanted - (draws.attrs["summers"] if draws else 0), 20), stream)[1]
+        draws = montecarlo.pool(draws, more) if draws else more
+        found = counted(question, montecarlo.averaged(draws, copulas), draws, gmst)
         excess = found.headline["mc_share"] / ratios.MC_SHARE
-        if excess <= 1 or done >= most:
+        if excess <= 1 or wanted >= most:
             break
-        wanted = min(done * np.clip(1.3 * excess**2, 1.5, 4), most)
+        wanted = min(round(wanted * np.clip(1.3 * excess**2, 1.5, 4)), most)
+    found.rows["extrapolated_counterfactual"] = generator.data.sizes["world"] == 1 and float(gmst.min()) > 0
     return found
 
 
@@ -145,8 +193,8 @@ def result(generator: Generator, comparison: xr.Dataset, found: Answer) -> Resul
         found: From :func:`answer`.
 
     Returns:
-        The counts at the estimate, with the verdict and the question as attributes; and the groups ``triples``,
-        ``answers``, ``check`` and any ``matching``.
+        The triples' mean counts, with the verdict and the question as attributes; and the groups ``triples``,
+        ``answers``, ``check``, and any ``matching`` and ``windows``.
     """
     question, climates = found.question, generator.climates(found.question.warming)
     summary = {
@@ -159,6 +207,8 @@ def result(generator: Generator, comparison: xr.Dataset, found: Answer) -> Resul
         "tail_exponent": generator.exponent,
     }
     groups = {"answers": store.as_dataset(found.rows), "check": store.as_dataset(check.table(comparison))}
+    if question.windows is not None:
+        groups["windows"] = store.as_dataset(question.windows)
     if generator.matching is not None:  # the exponent comes near it, for programs that join the margins themselves
         rise = generator.matching["gumbel"].sel(depth=[3.0, 7.0]).diff("depth")
         groups["matching"], summary["tail_exponent"] = generator.matching, float(rise.mean()) / 4

@@ -8,18 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from heatlib.attribution import margins, ratios
-from heatlib.attribution.montecarlo import Target
-from heatlib.record import events
+from heatlib.attribution.targets import Target
+from heatlib.record import properties
 
 COUNTERFACTUAL = "counterfactual"
 RAREST = 1e-4  #: tables end where no climate has this probability left
-_ROUND = {
-    "duration": np.arange(1000),
-    "intensity": np.arange(-10, 51),
-    "mean_intensity": np.arange(-10, 51),
-    "extent": np.arange(11) / 10,
-    "severity": np.append(0, np.outer([1, 10, 100, 1000], [1, 1.5, 2, 3, 5, 7])),
-}
 #: Each column of a change, and the curve from which it is read.
 _CHANGES = {"intensity_change": "hottest", "duration_change": "duration", "mean_intensity_change": "hottest_mean"}
 _MOST_UNDEFINED = 0.1
@@ -94,7 +87,7 @@ def _rows(central: xr.Dataset, draws: xr.Dataset, name: str, climate: str, gmst:
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Programs may count on the places of the other columns."""
-    last = rows.filter(regex="^mean_intensity_change|^mc_share")
+    last = rows.filter(regex="^mean_intensity_change|^mc_share|^level_change|^beyond")
     return rows.drop(columns=last.columns).join(last)
 
 
@@ -102,7 +95,7 @@ def table(central: xr.Dataset, draws: xr.Dataset, gmst: xr.DataArray) -> pd.Data
     """P(a summer's highest value >= level), for each property, round level and warming level.
 
     Args:
-        central: The result of :func:`~.montecarlo.count` at the estimate.
+        central: The result of :func:`~.montecarlo.count` that gives the estimate: a study's is the triples' mean.
         draws: The same for the triples.
         gmst: The factual record's warming in K. A level outside its range is marked ``extrapolated``.
 
@@ -110,9 +103,9 @@ def table(central: xr.Dataset, draws: xr.Dataset, gmst: xr.DataArray) -> pd.Data
         The rows of ``attribution.csv``.
     """
     parts = []
-    for name in (name for name in _ROUND if name in central):
-        dim = f"{name}_level"
-        counts = central[name].isel({dim: np.isclose(central[dim].values[:, None], _ROUND[name]).any(axis=1)})
+    for name in (name for name in properties.HEATWAVE if name in central):
+        dim, listed = f"{name}_level", properties.HEATWAVE[name].listed
+        counts = central[name].isel({dim: np.isclose(central[dim].values[:, None], listed).any(axis=1)})
         first = max(int((counts == counts.isel({dim: 0})).all("climate").sum()) - 1, 0) if counts.any() else 0
         last = int((counts.max("climate") >= RAREST * central.attrs["summers"]).sum())
         levels = {dim: counts[dim].values[first : max(last, first + 1)]}
@@ -136,60 +129,51 @@ def _crossing(curves: NDArray, wanted: float) -> NDArray:
 
 
 def level_at(counts: xr.DataArray, wanted: float) -> xr.DataArray:
-    """The level that is reached in a number of summers, interpolated in the log count.
-
-    Args:
-        counts: One property's counts (..., level) from :func:`~.montecarlo.count`.
-
-    Returns:
-        The level, in the property's unit; NaN if heatwaves are rarer than that.
-    """
+    """The level that ``wanted`` summers reach, from counts (..., level); NaN if heatwaves are rarer than that."""
     grid = counts[counts.dims[-1]].values
     levels = np.interp(_crossing(counts.values, wanted), np.arange(len(grid)), grid)
     return counts.isel({counts.dims[-1]: 0}, drop=True).copy(data=levels)
 
 
-def at_rarity(counts: xr.Dataset, years: float, reference: str) -> xr.Dataset:
-    """Put in the first target's place the severity that comes once in some years. Each triple has its own.
+def at_rarity(counts: xr.Dataset, years: float, reference: str, name: str = "severity") -> xr.Dataset:
+    """Put in the first target's place the level of a curve that comes once in some years. Each triple has its own.
 
     Args:
         counts: From :func:`~.montecarlo.count`.
-        reference: The climate in which it holds. If even the mildest heatwave is rarer there, that one is taken.
+        reference: The climate in which it holds. If no level is that common or that rare there, the nearest is taken.
+        name: The curve.
 
     Returns:
-        The counts with that target replaced, and its level in K days as ``rare_severity``.
+        The counts with that target replaced, its level as ``rare_level``, and whether that is ``exact``.
     """
-    wanted, curve = counts.attrs["summers"] / years, counts["severity"].sel(climate=reference)
-    crossing = _crossing(curve.values, wanted)
-    index = xr.DataArray(np.nan_to_num(crossing), dims=curve.dims[:-1])
-    left = index.astype(int).clip(max=curve.shape[-1] - 2)
-    result, part = counts.assign(rare_severity=level_at(curve, wanted).fillna(0).reset_coords(drop=True)), index - left
+    wanted, curve, dim = (
+        counts.attrs["summers"] / years,
+        counts[name].sel(climate=reference, drop=True),
+        f"{name}_level",
+    )
+    crossing = xr.DataArray(_crossing(curve.values, wanted), dims=curve.dims[:-1])
+    index = crossing.fillna((curve.isel({dim: -1}, drop=True) > wanted) * (curve.sizes[dim] - 1))
+    left = index.astype(int).clip(max=curve.sizes[dim] - 2)
+    level = index.copy(data=np.interp(index, np.arange(curve.sizes[dim]), curve[dim]))
+    result, part = counts.assign(rare_level=level, exact=crossing.notnull()), index - left
+    first = xr.DataArray(np.arange(counts.sizes["target"]) == 0, dims="target")
     for ending in ("", "_squares") if "squares" in counts else ("",):
-        above, below = (
-            counts[f"severity{ending}"].drop_vars("severity_level").isel(severity_level=left + k) for k in (0, 1)
-        )
+        above, below = (counts[name + ending].drop_vars(dim).isel({dim: left + k}) for k in (0, 1))
         values = xr.where(below > 0, above ** (1 - part) * below**part, above * (1 - part))
         if not ending:
-            values = values.where((counts["climate"] != reference) | index.copy(data=np.isnan(crossing)), wanted)
-        first = xr.DataArray(np.arange(counts.sizes["target"]) == 0, dims="target")
+            values = values.where((counts["climate"] != reference) | crossing.isnull(), wanted)
         result[f"targets{ending}"] = counts[f"targets{ending}"].where(~first, values)
-    return result
+    return result.assign(beyond=counts["beyond"].where(~first, 0))
 
 
-def _changes(central: xr.Dataset, draws: xr.Dataset, column: str, rarity: NDArray, climate: str) -> dict[str, NDArray]:
-    """How much higher a level is than in the counterfactual, at each probability in ``rarity``."""
-    name, found = _CHANGES[column], []
-    if name not in central:  # counts of format 1 know the intensity of heatwaves only
-        name = column.removesuffix("_change")
-    for counts in (central, draws):
-        curves = counts[name].sel(climate=[COUNTERFACTUAL, climate]).transpose("climate", ...)
-        values, grid = curves.values, curves[curves.dims[-1]].values
-        crossings = [_crossing(values, p * counts.attrs["summers"]) for p in rarity]
-        levels = [np.diff(np.interp(index, np.arange(len(grid)), grid), axis=0)[0] for index in crossings]
-        found.append(np.array(levels).T)
-    estimate, low, high = ratios.interval(*found)
-    vague = (np.isnan(found[1]).mean(axis=0) > _MOST_UNDEFINED) | np.isnan(estimate)
-    return ratios.columns(column, [estimate, np.where(vague, np.nan, low), np.where(vague, np.nan, high)])
+def _change(draws: xr.Dataset, name: str, rarity: float) -> NDArray:
+    """How much higher than in the counterfactual a curve's level is at a probability: (median and bounds, climate)."""
+    curves, grid = draws[name].transpose("draw", "climate", ...).values, draws[f"{name}_level"].values
+    levels = np.interp(_crossing(curves, rarity * draws.attrs["summers"]), np.arange(len(grid)), grid)
+    changes = levels[:, 1:] - levels[:, :1]
+    undefined = np.isnan(changes).mean(axis=0)
+    found = np.array(ratios.interval(pd.DataFrame(changes).median().to_numpy(), changes))
+    return np.where(undefined > np.array([[0.5], [_MOST_UNDEFINED], [_MOST_UNDEFINED]]), np.nan, found)
 
 
 def of_targets(
@@ -200,9 +184,11 @@ def of_targets(
     ``intensity_change`` says how much hotter than in the counterfactual a summer's hottest day at the hottest site is,
     at the target's rarity. ``mean_intensity_change`` is the same for the regional mean. Both exist in every summer,
     so they give back a pure shift. ``duration_change`` needs heatwaves at least that often in the counterfactual.
+    These three say nothing about a user's function, and are empty for it. ``level_change`` is the change of the
+    target's own quantity, in its own unit. Each change is the median over the triples.
 
     Args:
-        central: The result of :func:`~.montecarlo.count` at the estimate.
+        central: The result of :func:`~.montecarlo.count` that gives the estimate: a study's is the triples' mean.
         draws: The same for the triples.
         targets: Those that were counted.
         gmst: The factual record's warming in K.
@@ -212,35 +198,18 @@ def of_targets(
         The rows of ``event.csv``, target by target.
     """
     labels = [str(label) for label in central["climate"].values[1:]]
-    rarity = (central["targets"].sel(climate=reference or labels[0]).values / central.attrs["summers"]).clip(
-        max=_COMMONEST
-    )
-    single = [next(iter(t.levels.items())) if len(t.levels) == 1 else ("joint", np.nan) for t in targets]
-    parts = []
-    for climate in labels:
-        row = {"property": [name for name, _ in single], "level": [level for _, level in single]}
-        row |= _rows(central, draws, "targets", climate, gmst)
-        for column in _CHANGES:
-            row |= _changes(central, draws, column, rarity, climate)
-        parts.append(pd.DataFrame(row).assign(climate=climate, definition=[target.wording for target in targets]))
-    return _in_order(pd.concat(parts).sort_index(kind="stable").reset_index(drop=True))
-
-
-def targets_like(levels: Mapping[str, float] | pd.Series, min_days: int = 3) -> list[Target]:
-    """What to count for an event.
-
-    Args:
-        levels: The least value of some properties; or a row of :func:`heatlib.record.events.find`, whose joint target
-            is as long, as hot and as wide as that event.
-
-    Returns:
-        The levels jointly, then each alone, and last any heatwave at all.
-    """
-    given = {name: float(levels[name]) for name in events.PROPERTIES if name in levels}
-    joint = (
-        {k: v for k, v in given.items() if k in ("duration", "intensity", "extent")}
-        if isinstance(levels, pd.Series)
-        else given
-    )
-    wanted = [joint, *({name: level} for name, level in given.items()), {"duration": float(min_days)}]
-    return [Target(levels) for k, levels in enumerate(wanted) if levels and levels not in wanted[:k]]
+    rarity = central["targets"].sel(climate=reference or labels[0]).values / central.attrs["summers"]
+    by_climate = [pd.DataFrame(_rows(central, draws, "targets", climate, gmst)) for climate in labels]
+    odds = pd.concat(by_climate).sort_index(kind="stable").reset_index(drop=True)
+    kinds, rest = [], []
+    for k, (target, p) in enumerate(zip(targets, rarity.clip(max=_COMMONEST), strict=True)):
+        first, joint, row = next(iter(target.levels)), target.name == "joint", {}
+        kinds += [{"property": target.name, "level": np.nan if joint else target.levels[first]}] * len(labels)
+        for column, name in _CHANGES.items():
+            row |= ratios.columns(column, _change(draws, name, np.nan if target.function else p))
+        own, scale = target.curve(k), 1 if target.curve(k) == target.name else target.scale(first)
+        row |= ratios.columns("level_change", scale * _change(draws, own, np.nan if joint else p))
+        beyond = (draws["beyond"].isel(target=k) > 0).mean("draw").values
+        row |= {"beyond_bound": beyond[1:], "beyond_bound_counterfactual": beyond[0]}
+        rest.append(pd.DataFrame(row).assign(climate=labels, definition=target.wording))
+    return _in_order(pd.concat([pd.DataFrame(kinds), odds, pd.concat(rest, ignore_index=True)], axis=1))

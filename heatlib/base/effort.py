@@ -22,13 +22,13 @@ class Effort:
     triples: int
     copulas: int  #: draws of the dependence among the triples; the triples of one draw share its summers
     summers: int  #: for each triple
-    central: int  #: summers at the point estimate
+    central: int  #: summers for a model without draws, such as a known truth
     records: int  #: simulated records in the model check
 
 
 EFFORTS = {
     "smoke": Effort(2, 60, 60, 30, 40, 60, 60, 20, 4, 20, 20, 4, 300, 2_000, 25),
-    "standard": Effort(4, 2000, 300, 1000, 400, 1_800, 2_400, 200, 40, 200, 200, 40, 4_000, 100_000, 200),
+    "standard": Effort(4, 2000, 300, 1000, 400, 1_800, 2_400, 200, 40, 200, 400, 100, 1_600, 100_000, 200),
     "paper": Effort(4, 8000, 1000, 2500, 1000, 299_000, 30_000, 1_000, 40, 1_000, 1_000, 1_000, 10_000, 10**6, 1_000),
 }
 

@@ -1,6 +1,7 @@
 """Fit a study without a book: the chapters' steps, in the chapters' order."""
 
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -116,6 +117,8 @@ def fit(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    build_gev: Callable[..., Any] | None = None,
+    build_network: Callable[..., Any] | None = None,
     **settings: Any,
 ) -> Fit:
     """Fit a study in memory. It shares its cache with ``heatlib run``.
@@ -126,6 +129,8 @@ def fit(
         gmst: Global mean temperature in K or degC along ``year`` or ``time``, covering ``gmst_baseline``; or a file.
         workers: Local processes; None is all cores.
         scheduler: The address of a Dask scheduler.
+        build_gev: Your own PyMC model of the seasonal maxima: a function like ``build`` in chapter 3.
+        build_network: Your own Keras network: a function like ``build`` in chapter 5.
         **settings: Any key of a study file. ``counterfactual`` and ``gmst_counterfactual`` may be arrays too.
 
     Returns:
@@ -141,4 +146,5 @@ def fit(
         temperatures = synthetic.load(study) if study.source == "synthetic" else inputs.load(study)
     gone = {name: None for name in given if files[name] is not given[name]}
     models.studies(study)  # a fault in a model's file shows before any fitting
-    return with_models(fit_record(temperatures, Job(study.model_copy(update=gone), workers, scheduler)))
+    job = Job(study.model_copy(update=gone), workers, scheduler, build_gev=build_gev, build_network=build_network)
+    return with_models(fit_record(temperatures, job))

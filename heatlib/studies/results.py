@@ -4,7 +4,7 @@ import html
 import json
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from heatlib import attribution
 from heatlib.attribution import check, ratios, refit, steps, storyline
 from heatlib.attribution.generator import Generator
-from heatlib.attribution.montecarlo import Target
-from heatlib.attribution.question import Question, as_rare, settled
+from heatlib.attribution.question import Question, as_rare, settled, with_rarest
+from heatlib.attribution.targets import RAREST_WINDOW, Target
 from heatlib.base import store
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
@@ -26,7 +26,8 @@ from heatlib.record import steps as record
 from heatlib.studies.study import PAPER, STAGES, STAMPS, Study, stamp
 
 #: The tables that are made after chapter 6.
-EVIDENCE = ("both_ways", "storyline", "models", "validation", "synthesis")
+EVIDENCE = ("both_ways", "robustness", "storyline", "models", "validation", "synthesis")
+_SEVERAL = 3  # times rarer than its heatwave, from which a longer window is pointed out
 #: What results of format 1 were fitted with, for the keys that they do not name.
 _FORMAT_1 = {
     k: v for k, v in PAPER.items() if k.startswith(("gmst", "baseline", "seasonal", "prior", "summary", "net"))
@@ -69,7 +70,14 @@ class Fit:
 
     @cached_property
     def _posed(self) -> Question:
-        return steps.ask(self.data, self.job)
+        """The question as far as it is known without simulating. A stored answer keeps its own "today"."""
+        question, stored = steps.ask(self.data, self.job), self.results.get("attribution", {})
+        if stored and (today := float(stored[""]["warming"].sel(climate="today"))) != question.warming.loc["today"]:
+            study = self.study.model_copy(update={"warming_today": today})
+            question = steps.ask(self.data, replace(self.job, study=study))
+        if "windows" in stored and "rarest" in stored["windows"]:
+            return with_rarest(question, stored["windows"].to_dataframe().rename_axis(None))
+        return question
 
     @cached_property
     def answer(self) -> steps.Answer:
@@ -86,7 +94,35 @@ class Fit:
     def question(self) -> Question:
         """The study's own question."""
         question = self._posed
-        return settled(question, float(self.answers["level"].iloc[0])) if question.return_period else question
+        if "attribution" not in self.results:
+            return self.answer.question if question.return_period or question.windows is not None else question
+        level = float(self.answers["level"].iloc[0])
+        return settled(question, level, level > 0) if question.return_period else question
+
+    def windows(self) -> pd.DataFrame:
+        """Attribute the hottest 1, 3, 5, 7, 14 and 30 days that hold the study's ``event``, or the span that it names.
+
+        Each is the region's mean temperature in degC, set against the hottest window of that length in each summer.
+
+        Returns:
+            The table of ``windows.csv``, in the event's own climate. Its rows do not allow for picking the rarest of
+            them; the row ``rarest_window`` of :attr:`answers` does.
+        """
+        if "windows" not in self.tables:
+            if self._posed.windows is None:
+                raise InputError("This fit has no days to look round. Fit or run the study with a date as `event`.")
+            self.tables["windows"] = self.answer.windows()
+        return self.tables["windows"]
+
+    @property
+    def longer_event(self) -> pd.Series | None:
+        """A longer window that is several times rarer than the named heatwave, with its corrected answer; or None."""
+        question, rows = self.question, self.answers[self.answers["climate"] == self._posed.reference]
+        if question.windows is None or question.event is None or RAREST_WINDOW not in rows["property"].values[1:]:
+            return None
+        window, row = question.windows.query("rarest").iloc[0], rows[rows["property"] == RAREST_WINDOW].iloc[0]
+        rarer = row["return_period"] >= _SEVERAL * rows["return_period"].iloc[0]
+        return pd.Series({**window, **row}) if rarer and window["days"] > question.event["duration"] else None
 
     def simulate(self, warming: float | str = 0.0, summers: int = 1000, seed: int = 1) -> xr.DataArray:
         """Draw independent summers. One seed gives the same weather in every climate.
@@ -130,10 +166,12 @@ class Fit:
             return_period: In years: the heatwave whose severity is this rare at today's warming.
             warming: Global warming in K, one level or several. By default it is today's and the study's levels.
             **levels: What one heatwave must reach, all at once: ``duration`` (days), ``intensity`` and
-                ``mean_intensity`` (K), ``extent`` (a share of the area) and ``severity`` (K days).
+                ``mean_intensity`` (K), ``extent`` (a share of the area) and ``severity`` (K days). Or a window:
+                ``window_3=31`` is a summer whose hottest three days have a regional mean of at least 31 degC.
 
         Returns:
             A row for each climate, with the columns of ``event.csv``. With no arguments, the study's own question.
+            The changes are taken at the event's rarity today, or in its own year if the study names its date.
         """
         if sum([function is not None, return_period is not None, bool(levels)]) > 1:
             raise InputError("Give one of these: levels such as duration=5, a function, or return_period.")
@@ -141,34 +179,32 @@ class Fit:
             raise InputError("A function and at_least go together: attribute(function, at_least=2.5).")
         if return_period is not None and not 1 < return_period < float("inf"):
             raise InputError(f"return_period is {return_period!r}. Give a number of years above 1.")
-        own, wanted = self._posed, None if warming is None else self.generator.checked(warming)
-        if function is None and return_period is None and not levels:
-            if wanted is None:
-                return self.answers
-            return_period, target = own.return_period, own.targets[0]
-        elif function is not None and at_least is not None:
-            target = Target(
-                {getattr(function, "__name__", "function").strip("<>").replace("lambda", "function"): at_least},
-                function,
-            )
+        wanted, asked = None if warming is None else self.generator.checked(warming), self._posed
+        own = function is None and return_period is None and not levels
+        if own and wanted is None:
+            return self.answers
+        reference = asked.reference if own else "today"
+        named = {reference: float(asked.warming.sel(climate=reference))}
+        climates = attribution.scenarios(wanted or self.study.warming_levels, named)
+        if function is not None and at_least is not None:
+            levels = {getattr(function, "__name__", "function").replace("<lambda>", "function"): at_least}
+        if own:
+            question = replace(asked, warming=climates)
+        elif return_period:
+            question = as_rare(return_period, climates, reference)
         else:
-            target = Target(levels or {"severity": 0.0})
-        today = {"today": float(own.warming.sel(climate="today"))} if wanted is None or return_period else {}
-        climates = attribution.scenarios(wanted or self.study.warming_levels, today)
-        reference = "today" if today else f"{next((w for w in wanted or [] if w), 0):g} K"
-        question = Question([target], climates, reference, target.wording, True)
-        found = steps.answer(
-            self.generator, as_rare(return_period, climates, reference) if return_period else question, 1 / 16
-        )
+            question = Question([Target(levels, function)], climates, reference, "", True)
+        found = steps.answer(self.generator, question, 1 / 16 if function else 1 / 8)
         if found.question.note:
             warnings.warn(found.question.note, stacklevel=2)
-        if found.headline["mc_share"] > ratios.MC_SHARE:
-            warnings.warn(
-                "Too few simulated summers have this event, which widens its interval. Raise `max_summers`.",
-                stacklevel=2,
-            )
-        rows = found.rows.iloc[: len(climates) - 1]
-        return rows[rows["climate"] != "today"].reset_index(drop=True) if wanted else rows
+        row, place = found.headline, f"at {named[reference]:.2f} K of global warming"
+        if row["beyond_bound"] >= 0.5:
+            share = f"{row['beyond_bound']:.0%} of the parameter draws"
+            warnings.warn(f"This level lies beyond the fitted upper bound {place}, in {share}.", stacklevel=2)
+        elif row["mc_share"] > ratios.MC_SHARE:
+            words = f"Too few simulated summers have this event {place}, which widens its interval."
+            warnings.warn(f"{words} Raise `max_summers`.", stacklevel=2)
+        return found.rows.iloc[bool(wanted) : len(climates) - 1].reset_index(drop=True)
 
     def check(self) -> pd.DataFrame:
         """Compare the record's heatwaves with those of simulated copies.
@@ -186,13 +222,13 @@ class Fit:
 
     @cached_property
     def story(self) -> xr.Dataset:
-        """The same weather in other climates, by day and by site, for the ``event`` or else the severest on record."""
-        found = self.events.query("world == 'factual'")
-        if found.empty or "climatology" not in self.data:
-            lacks = "a regional heatwave; lower `area_fraction`" if found.empty else "temperatures; run the study again"
-            raise InputError(f"There is no storyline, since the stored record lacks {lacks}.")
-        event = record.named_event(self.data, self.job) if self.study.event else found.loc[found["severity"].idxmax()]
-        return storyline.of(self.generator, event, float(steps.ask(self.data, self.job).warming.sel(climate="today")))
+        """The same weather in other climates, by day and by site, for the ``event`` or else a severe recent one."""
+        if "climatology" not in self.data:
+            raise InputError("There is no storyline, since the stored record lacks temperatures. Run the study again.")
+        event = self.question.event if self.study.event else storyline.example(self.data, self.job)
+        if event is None:
+            raise InputError("There is no storyline, since the record lacks a regional heatwave. Name an `event`.")
+        return storyline.of(self.generator, event, float(self._posed.warming.sel(climate="today")))
 
     def storyline(self) -> pd.DataFrame:
         """Say how long, hot and wide the same weather would be in other climates. :attr:`story` has it by day and site.
@@ -266,7 +302,7 @@ class Fit:
         if "attribution" not in results:
             results["attribution"] = steps.result(self.generator, self.comparison, self.answer)
             if self.study.event:
-                tables |= {"storyline": self.storyline(), "both_ways": self.both_ways()}
+                tables |= {"storyline": self.storyline(), "both_ways": self.both_ways(), "windows": self.windows()}
             tables |= {"events": self.events.drop(columns="year"), "attribution": self.answer.table()}
             tables |= {"model_check": self.check()} | ({"event": self.answers} if self.answer.question.named else {})
         for name, table in tables.items():

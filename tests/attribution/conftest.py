@@ -17,7 +17,7 @@ from heatlib.studies.study import Study
 
 LEVELS = np.linspace(0.05, 0.95, 91)
 NORMAL = np.linalg.lstsq(bernstein.basis(LEVELS), special.ndtri(LEVELS))[0]
-SIZES = replace(EFFORTS["standard"], draws=40, triples=40, copulas=4, records=100)
+SIZES = replace(EFFORTS["standard"], draws=40, triples=40, copulas=4, summers=4000, records=100)
 
 
 @pytest.fixture(scope="session")

@@ -107,7 +107,7 @@ def test_a_study_asks_about_a_date_about_levels_or_about_any_heatwave(small):
     dated = question.pose(Study(event="1950-08-10"), observed, small.gmst)
     assert dated.targets[0].levels == {"duration": 7, "intensity": 15, "extent": 0.8}
     assert dated.warming.sel(climate=dated.reference) == small.gmst.sel(year=1950)
-    assert dated.warming.sel(climate="today") == small.gmst[-5:].mean()
+    assert dated.warming.sel(climate="today") == small.gmst[-1] and "2000" in dated.today
     joint = question.pose(Study(event_duration=7, event_intensity=15), observed, small.gmst)
     assert joint.subject == "a heatwave with duration ≥ 7 days and intensity ≥ 15 K"
     assert [target.levels for target in question.pose(Study(), observed[:0], small.gmst).targets] == [{"duration": 3}]

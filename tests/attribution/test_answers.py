@@ -1,0 +1,158 @@
+"""Windows, chances that allow for the parameters' error, open ends and changes, against known truths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import special, stats
+
+import heatlib
+from heatlib import attribution
+from heatlib.attribution import montecarlo, question, ratios, steps
+from heatlib.attribution.targets import Target
+from heatlib.base.errors import InputError
+from heatlib.record import events
+
+WARMING = attribution.scenarios([1], {"today": 0.5})
+NORMAL = 22 + 3 * np.sin(np.linspace(0.3, 2.4, 92))
+LENGTHS = (1, 3, 7, 30)
+
+
+def asked(target):
+    return question.Question([target], WARMING, "1 K", "it", True)
+
+
+def hottest(anomaly, days):
+    return (anomaly.mean("site") + xr.DataArray(NORMAL, dims="day")).rolling(day=days).mean().max("day").values
+
+
+def once_in(years, met):
+    """Whether summers meet a class that often, to a tenth and three standard errors."""
+    return abs(met.mean() * years - 1) < 0.1 + 3 * np.sqrt(years / met.size)
+
+
+@pytest.fixture(scope="module")
+def model(known):
+    one = known(max_summers=12_000)
+    one = replace(one, job=replace(one.job, sizes=replace(one.job.effort, summers=24_000)))
+    draws = {name: getattr(one, name).isel(draw=slice(4)) for name in ("alpha_draws", "tail_draws")}
+    return replace(one, region=replace(one.region, normal=NORMAL), **draws)
+
+
+@pytest.fixture(scope="module")
+def summers(model):
+    return model.simulate(1, 15_000, seed=5)
+
+
+def dated(temperatures):
+    table = pd.DataFrame({"days": LENGTHS, "start": "2000-07-01", "end": "2000-07-30", "temperature": temperatures})
+    targets = [Target({f"window_{days}": level}) for days, level in zip(LENGTHS, temperatures, strict=True)]
+    event = pd.Series({"year": 2000, "regional": False})
+    table = table.assign(level=temperatures, at_least=False)
+    return question.Question(targets, WARMING, "1 K", "", True, event=event, windows=table)
+
+
+@pytest.mark.parametrize("years", [10, 100])
+def test_the_rarest_window_of_some_years_comes_once_in_those_years(model, summers, years):
+    values = np.array([hottest(summers, days) for days in LENGTHS])
+    rarest = (stats.rankdata(-values, axis=1) / values.shape[1]).min(axis=0)  # each summer's own rarest window
+    picked = np.quantile(rarest, 1 / years)
+    levels = [np.quantile(row, 1 - picked * (1 if days == 7 else 3)) for days, row in zip(LENGTHS, values, strict=True)]
+    found = steps.answer(model, dated(levels))
+    assert found.headline["property"] == "rarest_window" and found.question.event["days"] == 7
+    assert found.headline["return_period"] == pytest.approx(years, rel=0.05 + 3 * np.sqrt(years / 15_000))
+    table = found.windows().set_index("days")
+    assert table["rarest"].tolist() == [False, False, True, False] and table["return_period"][7] > 1.8 * years
+    assert all(once_in(*pair) for pair in zip(table["return_period"], values >= np.c_[levels], strict=True))
+    np.testing.assert_allclose(table["temperature_change"], 2, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        Target({"intensity": 12}),
+        Target({"duration": 3, "intensity": 12, "severity": 8}),
+        Target({"window_7": 24}),
+        Target({"window_1": 40, "window_30": 26}, either=True),
+    ],
+    ids=lambda target: target.name,
+)
+def test_any_kind_of_question_can_be_asked_at_a_given_rarity(model, summers, target):
+    found = steps.answer(model, question.like(asked(target), 20))
+    levels = found.question.targets[0].levels
+    if target.windows:
+        each = np.array([hottest(summers, int(name[7:])) >= level for name, level in levels.items()])
+        met = each.any(axis=0)
+        assert each.mean(axis=1).max() < 1.4 * each.mean(axis=1).min()
+    else:
+        table = events.find(summers, model.region.threshold, model.region.weights)
+        met = np.isin(summers["year"], table["year"][(table[list(levels)] >= pd.Series(levels)).all(axis=1)])
+    assert list(levels) == list(target.levels) and found.headline["return_period"] == 20 and once_in(20, met)
+
+
+def test_a_level_beyond_the_best_upper_bound_has_the_mean_chance_of_the_draws(known):
+    """At one site, with heatwaves of one day, a summer's intensity follows the GEV."""
+    one, level = known(doubt=3.0, max_summers=20_000), 22.6
+    slopes = 2 + 3 * special.ndtri((np.arange(40) + 0.5) / 40)
+    alone = {name: getattr(one, name).isel(site=[0]) for name in ("alpha_draws", "tail_draws")}
+    region = montecarlo.Region([[0, 0]], one.region.threshold[:1], one.region.weights[:1], min_days=1)
+    row = steps.answer(replace(one, region=region, **alone), asked(Target({"intensity": level}))).headline
+    true = stats.genextreme.sf(level, 0.15, 8.3 + slopes, np.exp(0.6))
+    assert stats.genextreme.sf(level, 0.15, 8.3 + 2, np.exp(0.6)) == 0
+    assert row["p_factual"] == pytest.approx(true.mean(), rel=0.25)
+    assert row["beyond_bound"] == pytest.approx((true == 0).mean(), abs=0.03) and row["beyond_bound_counterfactual"] == 1
+
+
+def test_an_end_that_another_seed_would_move_is_left_open():
+    def ends(sd, seed):
+        rng, each = np.random.default_rng(seed), 10**9
+        q = 1e-4 * np.exp(sd * np.minimum(z := rng.normal(size=(400, 1)), 0) + 0.3 * z)
+        p = 0.02 * np.exp(0.1 * z)
+        row = ratios.compare(p.mean(0) * each, q.mean(0) * each, each, p * each, q * each, each)
+        return row["probability_ratio_low"][0], row["probability_ratio_high"][0]
+
+    steady, loose = (np.array([ends(sd, seed) for seed in range(20)]) for sd in (0.3, 3))
+    np.testing.assert_allclose(steady, [[200 * np.exp(-0.2 * 1.96), 200 * np.exp(0.5 * 1.96)]] * 20, rtol=0.25)
+    assert np.isinf(loose[:, 1]).all() and np.array_equal(loose[:, 0], steady[:, 0])
+
+
+@pytest.fixture(scope="module")
+def fit(known):
+    one = known(max_summers=2000)
+    stretched = one.tail_draws.assign(log_sigma=one.tail_draws["log_sigma"] + 0.15 * (one.tail["coef"] == "gmst"))
+    result = heatlib.Fit(one.job, {"data": {"": one.data}})
+    result.generator = replace(one, tail_draws=stretched)
+    return result
+
+
+@pytest.mark.filterwarnings("ignore:Too few")
+def test_a_row_does_not_depend_on_the_other_climates_that_are_asked_for(fit):
+    alone, second = (fit.attribute(intensity=19, warming=warming).iloc[-1] for warming in ([3], [0.2, 3]))
+    pd.testing.assert_series_equal(alone, second, check_names=False, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Too few")
+def test_a_function_has_its_own_change_and_no_other(known):
+    one = known(max_summers=800)
+    fit = heatlib.Fit(one.job, {"data": {"": one.data}})
+    fit.generator = one
+    row = fit.attribute(lambda x: 1.8 * x.mean(["day", "site"]), at_least=9, warming=1).iloc[0]
+    assert row["level_change"] == pytest.approx(1.8 * 2, abs=0.05)
+    assert row.filter(regex="(intensity|duration)_change").isna().all()
+
+
+def test_a_level_beyond_the_upper_bound_is_said_to_be(fit):
+    with pytest.warns(UserWarning, match="beyond the fitted upper bound") as caught:
+        row = fit.attribute(intensity=40, warming=1).iloc[0]
+    assert row["beyond_bound"] == row["beyond_bound_counterfactual"] == 1 and "max_summers" not in str(caught[0].message)
+
+
+def test_a_window_that_cannot_be_counted_is_refused(fit, model):
+    with pytest.raises(InputError, match="normal temperatures"):
+        fit.attribute(window_3=30)
+    with pytest.raises(InputError, match="longer than the season"):
+        steps.answer(model, asked(Target({"window_93": 20})))
+    with pytest.raises(InputError, match="separately"):
+        Target({"window_3": 30, "duration": 4})
