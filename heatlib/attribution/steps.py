@@ -125,26 +125,29 @@ def counted(question: Question, central: xr.Dataset, draws: xr.Dataset, gmst: xr
 
 
 def _equally_rare(generator: Generator, question: Question, levels: dict, years: float | None) -> tuple[int, list]:
-    """Which window's level is rarest; and for each window, the level that is as rare, or comes once in ``years``."""
+    """Which window's level is rarest, and for each window the level that is as rare.
+
+    With ``years``, the levels are instead equally rare ones of which some one is reached about once in that time.
+    """
     two = question.warming.sel(climate=[attribution.COUNTERFACTUAL, question.reference])
-    targets = [Target({name: level}) for name, level in levels.items()]
+    targets = [*(Target({name: level}) for name, level in levels.items()), Target(levels, either=True)]
     each = max(round(_PILOT * generator.job.effort.summers), 100)
     counts = generator.count(replace(question, targets=targets, warming=two), 0, each, 100)[0].isel(climate=1)
-    rarest = int(counts["targets"].values.argmin())
-    wanted = counts.attrs["summers"] / years if years else max(float(counts["targets"][rarest]), 1e-6)
-    rises = [
-        tables.level_at(counts[t.curve(k)], min(wanted, 0.999 * counts.attrs["summers"])) for k, t in enumerate(targets)
-    ]
-    rises = [float(rise.fillna(0)) * bool(years or k != rarest) for k, rise in enumerate(rises)]
-    return rarest, [level + rise for level, rise in zip(levels.values(), rises, strict=True)]
+    *alone, together = counts["targets"].values.clip(1e-6)
+    rarest, summers = int(np.argmin(alone)), counts.attrs["summers"]
+    wanted = min(summers / years * np.mean(alone) / together if years else alone[rarest], 0.999 * summers)
+    rises = np.nan_to_num([tables.level_at(counts[targets[k].curve(k)], wanted) for k in range(len(levels))])
+    rises[rarest] *= bool(years)
+    return rarest, (list(levels.values()) + rises).tolist()
 
 
 def _with_windows_compared(generator: Generator, question: Question) -> Question:
     """Settle by a short simulation of its own what a question needs to know of its windows before it is counted."""
     first, table = question.targets[0], question.windows
     if question.return_period and first.windows:
-        found = _equally_rare(generator, question, dict(first.levels), question.return_period)[1]
-        first = replace(first, levels=dict(zip(first.levels, found, strict=True)))
+        for _ in range(2):  # levels are read coarsely far from where they started, and a model may be several K off
+            found = _equally_rare(generator, question, dict(first.levels), question.return_period)[1]
+            first = replace(first, levels=dict(zip(first.levels, found, strict=True)))
         return replace(question, targets=[first, *question.targets[1:]])
     if table is None or len(table) == 1 or "rarest" in table:
         return question

@@ -9,13 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from heatlib.base import housekeeping
-from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
 from heatlib.bsqr import steps as bulk
 from heatlib.copula import steps as dependence
 from heatlib.gev import steps as tail
 from heatlib.nbe.steps import Trainer
-from heatlib.readers import inputs
+from heatlib.readers import inputs, memory
 from heatlib.record import steps as record
 from heatlib.studies import model_comparison, models, synthetic
 from heatlib.studies.results import Fit
@@ -23,28 +22,14 @@ from heatlib.studies.study import Study, load
 
 
 def prepare(temperatures: xr.Dataset, job: Job) -> xr.Dataset:
-    """Chapter 1.
-
-    Args:
-        temperatures: From :func:`heatlib.readers.inputs.load`.
-
-    Returns:
-        The result of :func:`heatlib.record.steps.define`.
-    """
+    """Chapter 1: from the ``temperatures`` of :func:`heatlib.readers.inputs.load` to ``data.nc``."""
     field = record.to_anomalies(temperatures, job)
     data = record.define(field.isel(site=record.studied(field, job)), job)
     return data.assign_attrs(description=inputs.describe(temperatures), truth=synthetic.truth_applies(job.study, data))
 
 
 def fit_margins(data: xr.Dataset, job: Job) -> dict[str, Result]:
-    """Chapters 2 and 3.
-
-    Args:
-        data: From :func:`prepare`.
-
-    Returns:
-        The results of the stages ``data``, ``bsqr`` and ``gev``.
-    """
+    """Chapters 2 and 3: the results of the stages ``data``, ``bsqr`` and ``gev``."""
     first = bulk.first_stage(data, job)
     curves, extremes = bulk.sample(first, data, job), tail.sample(tail.maxima(data), job)
     seasonal = bulk.follow_season(bulk.detrend(curves, data), data, job)
@@ -56,15 +41,7 @@ def fit_margins(data: xr.Dataset, job: Job) -> dict[str, Result]:
 
 
 def fit_dependence(uniform: xr.DataArray, data: xr.Dataset, job: Job) -> dict[str, Result]:
-    """Chapters 4 and 5.
-
-    Args:
-        uniform: Levels (world, year, day, site) from chapter 2.
-        data: From :func:`prepare`.
-
-    Returns:
-        The results of the stages ``copula`` and ``nbe``.
-    """
+    """Chapters 4 and 5: the results of ``copula`` and ``nbe``, from chapter 2's levels (world, year, day, site)."""
     observed, trainer = dependence.summarise(uniform, data, job), Trainer(uniform, data, job)
     broad = trainer.train(trainer.bank())
     final = trainer.refine(broad, observed)
@@ -72,11 +49,7 @@ def fit_dependence(uniform: xr.DataArray, data: xr.Dataset, job: Job) -> dict[st
 
 
 def fit_record(temperatures: xr.Dataset, job: Job) -> Fit:
-    """Chapters 1 to 5. The last is run when the fit is asked for an answer or a check.
-
-    Args:
-        temperatures: From :func:`heatlib.readers.inputs.load`.
-    """
+    """Chapters 1 to 5. The last is run when the fit is asked for an answer or a check."""
     with housekeeping.in_use(job.cached.folder):
         data = prepare(temperatures, job)
         results = fit_margins(data, job)
@@ -95,25 +68,9 @@ def with_models(observed: Fit) -> Fit:
     return observed
 
 
-def _as_file(name: str, value: Any, folder: Path) -> Any:
-    """Write an object where the readers find it, so that arrays are checked and screened exactly as files are."""
-    if not isinstance(value, xr.DataArray | xr.Dataset | pd.Series):
-        return value
-    if name.startswith("gmst"):
-        series = value.squeeze().to_series() if isinstance(value, xr.DataArray) and value.squeeze().ndim == 1 else value
-        if isinstance(series, pd.Series):
-            series.rename("gmst").rename_axis(series.index.name or "year").to_csv(folder / f"{name}.csv")
-            return str(folder / f"{name}.csv")
-    if isinstance(value, pd.Series) or {"year", "day"} <= set(value.dims):
-        raise InputError(f"{name} has no axis of dates. Give an xarray object with `time`, and `lon` and `lat`.")
-    dataset = value if isinstance(value, xr.Dataset) else value.to_dataset(name=value.name or "tasmax")
-    dataset.drop_encoding().to_netcdf(folder / f"{name}.nc", engine="h5netcdf")
-    return str(folder / f"{name}.nc")
-
-
 def fit(
-    tasmax: xr.DataArray | xr.Dataset | Study | str | Path,
-    gmst: xr.DataArray | pd.Series | str | Path | None = None,
+    tasmax: xr.DataArray | xr.Dataset | pd.DataFrame | list | Study | str | Path,
+    gmst: xr.DataArray | pd.Series | pd.DataFrame | str | Path | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -124,27 +81,34 @@ def fit(
     """Fit a study in memory. It shares its cache with ``heatlib run``.
 
     Args:
-        tasmax: Daily maxima along ``time``, at stations or on a grid, with ``lon``, ``lat`` and the attribute
-            ``units``. Or a whole study: a YAML file, a built-in name or a :class:`~heatlib.studies.study.Study`.
+        tasmax: Daily temperatures: an xarray object along ``time`` with ``lon``, ``lat`` and the attribute ``units``;
+            a DataFrame with the columns ``date``, ``station``, ``lon``, ``lat`` and ``tmax``, or laid out as any table
+            that heatlib reads; or the path of such data. Or a whole study: a YAML file, a built-in name or a
+            :class:`~heatlib.studies.study.Study`.
         gmst: Global mean temperature in K or degC along ``year`` or ``time``, covering ``gmst_baseline``; or a file.
         workers: Local processes; None is all cores.
         scheduler: The address of a Dask scheduler.
         build_gev: Your own PyMC model of the seasonal maxima: a function like ``build`` in chapter 3.
         build_network: Your own Keras network: a function like ``build`` in chapter 5.
-        **settings: Any key of a study file. ``counterfactual`` and ``gmst_counterfactual`` may be arrays too.
+        **settings: Any key of a study file. ``counterfactual``, ``gmst_counterfactual`` and ``stations`` may be
+            objects too.
 
     Returns:
         The fitted study.
     """
     given = settings | ({} if gmst is None else {"gmst": gmst})
+    base, given = (Study(), given | {"factual": tasmax}) if memory.is_data(tasmax) else (tasmax, given)
     given = {key: list(value) if isinstance(value, tuple | range) else value for key, value in given.items()}
-    named = isinstance(tasmax, Study | str | Path)
-    given |= {} if named else {"factual": tasmax}
     with tempfile.TemporaryDirectory() as folder:
-        files = {name: _as_file(name, value, Path(folder)) for name, value in given.items()}
-        study = load(tasmax if isinstance(tasmax, Study | str | Path) else Study(), files)
+        files = memory.as_files(given, Path(folder), given.get("quantity", "maximum"))
+        study = load(base, given | files)  # type: ignore[arg-type]
         temperatures = synthetic.load(study) if study.source == "synthetic" else inputs.load(study)
-    gone = {name: None for name in given if files[name] is not given[name]}
     models.studies(study)  # a fault in a model's file shows before any fitting
-    job = Job(study.model_copy(update=gone), workers, scheduler, build_gev=build_gev, build_network=build_network)
+    job = Job(
+        study.model_copy(update=dict.fromkeys(files)),
+        workers,
+        scheduler,
+        build_gev=build_gev,
+        build_network=build_network,
+    )
     return with_models(fit_record(temperatures, job))

@@ -204,7 +204,7 @@ class Fit:
         elif row["mc_share"] > ratios.MC_SHARE:
             words = f"Too few simulated summers have this event {place}, which widens its interval."
             warnings.warn(f"{words} Raise `max_summers`.", stacklevel=2)
-        return found.rows.iloc[bool(wanted) : len(climates) - 1].reset_index(drop=True)
+        return found.rows.iloc[1 if wanted else 0 : len(climates) - 1].reset_index(drop=True)
 
     def check(self) -> pd.DataFrame:
         """Compare the record's heatwaves with those of simulated copies.

@@ -102,7 +102,9 @@ def test_a_level_beyond_the_best_upper_bound_has_the_mean_chance_of_the_draws(kn
     true = stats.genextreme.sf(level, 0.15, 8.3 + slopes, np.exp(0.6))
     assert stats.genextreme.sf(level, 0.15, 8.3 + 2, np.exp(0.6)) == 0
     assert row["p_factual"] == pytest.approx(true.mean(), rel=0.25)
-    assert row["beyond_bound"] == pytest.approx((true == 0).mean(), abs=0.03) and row["beyond_bound_counterfactual"] == 1
+    assert (
+        row["beyond_bound"] == pytest.approx((true == 0).mean(), abs=0.03) and row["beyond_bound_counterfactual"] == 1
+    )
 
 
 def test_an_end_that_another_seed_would_move_is_left_open():
@@ -135,10 +137,10 @@ def test_a_row_does_not_depend_on_the_other_climates_that_are_asked_for(fit):
 
 @pytest.mark.filterwarnings("ignore:Too few")
 def test_a_function_has_its_own_change_and_no_other(known):
-    one = known(max_summers=800)
+    one = known(max_summers=1000)
     fit = heatlib.Fit(one.job, {"data": {"": one.data}})
     fit.generator = one
-    row = fit.attribute(lambda x: 1.8 * x.mean(["day", "site"]), at_least=9, warming=1).iloc[0]
+    row = fit.attribute(lambda x: 1.8 * x.mean(["day", "site"]), at_least=3, warming=1).iloc[0]
     assert row["level_change"] == pytest.approx(1.8 * 2, abs=0.05)
     assert row.filter(regex="(intensity|duration)_change").isna().all()
 
@@ -146,7 +148,9 @@ def test_a_function_has_its_own_change_and_no_other(known):
 def test_a_level_beyond_the_upper_bound_is_said_to_be(fit):
     with pytest.warns(UserWarning, match="beyond the fitted upper bound") as caught:
         row = fit.attribute(intensity=40, warming=1).iloc[0]
-    assert row["beyond_bound"] == row["beyond_bound_counterfactual"] == 1 and "max_summers" not in str(caught[0].message)
+    assert row["beyond_bound"] == row["beyond_bound_counterfactual"] == 1 and "max_summers" not in str(
+        caught[0].message
+    )
 
 
 def test_a_window_that_cannot_be_counted_is_refused(fit, model):

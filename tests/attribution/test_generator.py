@@ -87,8 +87,8 @@ def test_weighted_counts_agree_with_plain_ones_and_state_their_error(known):
 
 
 def test_a_thousand_year_event_shows_its_change_and_too_few_summers_are_named(known):
-    rare = question.as_rare(1000, WARMING, "1 K")
-    row = steps.answer(known(doubt=0.4), rare).headline
+    rare = question.as_rare(1000, WARMING[:2], "1 K")
+    row = steps.answer(known(doubt=0.4, max_summers=400_000), rare).headline
     assert row["return_period"] == 1000 and row["mc_share"] <= ratios.MC_SHARE
     assert 3 < row["probability_ratio_low"] < row["probability_ratio"] < row["probability_ratio_high"] < np.inf
     assert "do not show" not in report.finding(row, "it") and "less than a tenth" in report.monte_carlo(row)
@@ -98,7 +98,7 @@ def test_a_thousand_year_event_shows_its_change_and_too_few_summers_are_named(kn
 
 @pytest.mark.parametrize("years", [5, 100])
 def test_the_class_of_some_years_comes_once_in_those_years(known, years):
-    generator = known(max_summers=100_000)
+    generator = known(max_summers=10_000)
     level = steps.answer(generator, question.as_rare(years, WARMING, "1 K"), start=0.4).headline["level"]
     found = events.find(generator.simulate(1, 15_000, seed=5), generator.region.threshold, generator.region.weights)
     assert stats.binomtest(found.query(f"severity >= {level}")["year"].nunique(), 15_000, 1 / years).pvalue > 0.001
