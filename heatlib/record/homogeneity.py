@@ -141,7 +141,7 @@ def _steps(data: xr.Dataset, anomaly: xr.DataArray, near: np.ndarray) -> Iterato
         yield row("step", data["name"].values[site], share[site], *found)
     regional, spans = np.where(known, np.nansum(share * means, axis=0), np.nan), spans[:, lasting]
     joins = {int(year): words for year, words in json.loads(data.attrs.get("joins", "{}")).items()}
-    for at in np.flatnonzero([bool(joins.get(year)) for year in years[1:]]):  # another product is always named
+    for at in (at for at in range(n - 1) if joins.get(years[at + 1])):  # another product is always named
         *_, size, regional = _step(regional, [warming], spans[:, [at]], np.ones(1) / 2)
         yield row("source", joins[years[at + 1]], known, at + 1, n - 1, size)
     levels = np.where(np.isin(years[1:], list(joins)), AT_JOINS / max(len(joins), 1), IN_REGION / n)

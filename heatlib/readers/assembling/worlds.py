@@ -60,7 +60,8 @@ def _columns(record: Record, sites: pd.DataFrame) -> np.ndarray:
 
 def _product(record: Record) -> str:
     """What a file says of its origin. The runs of one model are one product, whichever centre made them."""
-    return record.run.model or f"{record.variable} in {record.unit or 'degC'} of {record.credit}".removesuffix(" of ")
+    name = record.variable.split(" (")[0]  # without its description, whose wording may change
+    return record.run.model or f"{name} in {record.unit or 'degC'} of {record.credit}".removesuffix(" of ")
 
 
 @dataclass
