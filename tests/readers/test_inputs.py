@@ -95,11 +95,11 @@ def test_german_stations(first, stations, gaps, shared_data):
 @pytest.mark.parametrize(
     ("pattern", "message"),
     [
-        ("era5_data*", "mx2t is monthly"),
-        ("t_E-OBS*", "t is monthly"),
-        ("tas_EUR-22*", "tas is monthly"),
-        ("tas_day_CESM2*", "tas is a daily mean"),
-        ("tasmin_*", "tasmin is a minimum"),
+        ("era5_data*", "mx2t .* is monthly"),
+        ("t_E-OBS*", "t .* is monthly"),
+        ("tas_EUR-22*", "tas .* is monthly"),
+        ("tas_day_CESM2*", "tas .* is a daily mean"),
+        ("tasmin_*", "tasmin .* is a minimum"),
         ("sftlf*", "no temperature"),
         ("tasmax_*", r"(?s)tasmax.*1981-1990 \(10 seasons\).*at least 30"),
     ],
