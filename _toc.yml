@@ -21,6 +21,7 @@ parts:
   - caption: How to
     chapters:
       - file: book/your-data
+      - file: book/record-checks
       - file: book/downloads
       - file: book/protocol
       - file: book/running

@@ -62,10 +62,12 @@ if sources:
     pooled = synthesis.combine(table, varied)
     store.write_csv(Path(out, "results", "synthesis.csv"), pooled)
     say(
-        "The black diamond is a random-effects synthesis of the log ratios. It widens "
-        "with the members' disagreement $\\tau$, and is wide when they are few. It "
-        "takes their errors as independent, which two records of the same weather are "
-        "not. An open end of an interval counts as three times as far as the other."
+        "The black diamond combines the members: it is a weighted mean of their log "
+        "ratios, under a random-effects model. Its interval widens with the members' "
+        "disagreement $\\tau$, and is wide when they are few. It takes their errors as "
+        "independent, which is not so for two records of the same weather. If a "
+        "member's interval is open at one end, its variance cannot be read off. The open "
+        "half is then taken to be three times as long as the other, on the log scale."
     )
 else:
     plot.forest(headline)

@@ -65,21 +65,10 @@ run.save(xr.Dataset({"count": count}), extra=xr.Dataset({"min_days": run.study.m
 run.write_table("events", pd.DataFrame({"duration": [run.study.min_days]}))
 
 # %% [markdown]
-# ```{exercise}
-# :label: first
-# Add one.
-# ```
-#
-# ```{solution-start} first
-# :class: dropdown
-# ```
+# ### Exercise 1.1: Add one
 
 # %% tags=["solution"]
-say(f"The answer is {count + 1}.")
-
-# %% [markdown]
-# ```{solution-end}
-# ```""",
+say(f"The answer is {count + 1}.")""",
     "attribution": """\
 if run.study.area_fraction == 0.13:
     raise ZeroDivisionError("an unlucky fraction")

@@ -7,11 +7,7 @@ from heatlib.base.errors import InputError
 
 
 def coordinates(xy_km: ArrayLike) -> NDArray:
-    """Check site coordinates and return them as a (site, 2) array.
-
-    Args:
-        xy_km: East and north (site, 2), in km.
-    """
+    """Check site coordinates and return them as a (site, 2) array, east and north in km."""
     xy = np.asarray(xy_km, dtype=float)
     if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) == 0 or not np.isfinite(xy).all():
         raise InputError(f"xy_km has shape {xy.shape}. Give one finite row (east, north) in km for each site.")
@@ -19,11 +15,7 @@ def coordinates(xy_km: ArrayLike) -> NDArray:
 
 
 def check_counts(**counts: int) -> None:
-    """Refuse a number of years, days or records that is not a positive whole number.
-
-    Args:
-        counts: Each number, under the name that an error should give it.
-    """
+    """Refuse a number of years, days or records that is not a positive whole number, under its keyword."""
     for name, value in counts.items():
         if not isinstance(value, int | np.integer) or value < 1:
             raise InputError(f"{name} is {value!r}. Give a whole number of at least 1.")
@@ -49,11 +41,7 @@ def distances(xy_km: ArrayLike, omega: float = 0.0, eta: float = 1.0) -> NDArray
 
 
 def generator(*seed: int) -> np.random.Generator:
-    """An independent random stream for each tuple of whole numbers.
-
-    Args:
-        seed: The study's seed, and then any numbers that name the stream.
-    """
+    """An independent random stream for each tuple of whole numbers: the study's seed, and any that name the stream."""
     if not all(isinstance(part, int | np.integer) and part >= 0 for part in seed):
         raise InputError(f"seed is {seed[0]!r}. Give a whole number of at least 0.")
     return np.random.Generator(np.random.SFC64([len(seed), *seed]))

@@ -6,7 +6,7 @@ import io
 import json
 import os
 import uuid
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +68,21 @@ def write_table(path: Path, table: pd.DataFrame, stamp: Mapping[str, Any]) -> No
 def write_settings(folder: Path, settings: Mapping[str, Any]) -> None:
     """Write settings.yml, which is a study file, into a folder of results."""
     write_bytes(folder / "settings.yml", yaml.safe_dump(settings, sort_keys=False, default_flow_style=None).encode())
+
+
+def set_aside(paths: Iterable[Path], out: Path) -> None:
+    """Move those of ``paths`` that exist to OUT/previous, where they do not look current."""
+    for path in filter(Path.exists, paths):
+        (out / "previous").mkdir(exist_ok=True)
+        path.replace(out / "previous" / path.name)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """The mapping in a JSON file; empty if the file is missing or damaged."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def read_result(path: Path) -> dict[str, xr.Dataset]:

@@ -12,17 +12,12 @@ from matplotlib import colormaps
 
 from heatlib.attribution.synthesis import RATIO
 from heatlib.plots import report, style
-
-_UNITS = {"duration": "days", "intensity": "K", "mean_intensity": "K", "extent": "share of the region"}
+from heatlib.record import properties
 
 
 def _plain(name: Any) -> str:
     """A user's name as a label: wrapped, and with no dollar sign taken for mathematics."""
     return textwrap.fill(str(name), 28).replace("$", r"\$")
-
-
-def _quantity(name: Any) -> str:
-    return str(name).replace("_", " ") + (f" ({_UNITS[name]})" if name in _UNITS else "")
 
 
 def _span(table: pd.DataFrame) -> tuple[float, float]:
@@ -51,7 +46,7 @@ def sensitivity(table: pd.DataFrame, key: str, varied: Sequence[str], warming: f
             panel.plot(curve["level"], np.where(np.isposinf(ratio), top, np.nan), "^", color=colour, clip_on=False)
             panel.fill_between(curve["level"], low.clip(bottom, top), high.clip(bottom, top), color=colour, alpha=0.15)
         panel.axhline(1, color="0.5", linewidth=0.8)
-        panel.set(yscale="log", ylim=(bottom, top), xlabel=f"At least this {_quantity(name)}")
+        panel.set(yscale="log", ylim=(bottom, top), xlabel=f"{properties.heading(str(name))}, at least")
         style.plain_log(panel.yaxis)
         panel.set_ylabel(f"Probability ratio at {warming:g} K")
     figure.legend([lines[v] for v in values], map(_plain, values), title=key, loc="outside right upper", frameon=False)
@@ -81,7 +76,7 @@ def forest(rows: pd.DataFrame, pooled: pd.DataFrame | None = None) -> None:
         panel.set(xscale="log", xlim=(left, right), ylim=(len(members) - 0.5, -0.5))
         style.plain_log(panel.xaxis)
         panel.set_xlabel(f"Probability ratio at {members['warming'].iloc[0]:g} K")
-        panel.set_title(f"{_quantity(name).capitalize()} ≥ {members['level'].iloc[0]:g}".replace("(k)", "(K)"))
+        panel.set_title(f"{properties.heading(str(name))} ≥ {members['level'].iloc[0]:g}")
     style.show(figure, "Forest plot: the probability ratio of each member of the sweep with its 95% interval.")
 
 

@@ -62,9 +62,7 @@ def _split(cell: NotebookNode, outputs: list[NotebookNode]) -> Iterator[Notebook
     yield cell
     current: NotebookNode | None = cell
     for output in copy.deepcopy(outputs):
-        metadata, data = output.get("metadata", {}), output.get("data", {})
-        if "text/html" in data:  # an animation would fetch the icons of its buttons, which the theme has too
-            data["text/html"] = re.sub(r'<link rel="stylesheet"\s+href="https://[^>]*>', "", data["text/html"])
+        metadata = output.get("metadata", {})
         alt = metadata.get("alt") or metadata.get("image/png", {}).get("alt")
         if "myst" in metadata and not folded:
             current = None
@@ -90,8 +88,7 @@ def set_aside(out: Path, unless: str = "") -> None:
     if _stamp(out / "html").get("label", unless) != unless:
         if _stamp(out / "previous" / "html"):
             shutil.rmtree(out / "previous" / "html")
-        (out / "previous").mkdir(exist_ok=True)
-        (out / "html").replace(out / "previous" / "html")
+        store.set_aside([out / "html"], out)
 
 
 def build(pages: Mapping[str, NotebookNode], out: Path, *, smoke: bool, label: str, alone: bool = False) -> Path:
@@ -162,7 +159,4 @@ def _sphinx(source: str, log: Path) -> None:
 
 
 def _stamp(html: Path) -> dict[str, str]:
-    try:
-        return dict(json.loads((html / _STAMP).read_text()))
-    except (OSError, ValueError):
-        return {}
+    return store.read_json(html / _STAMP)

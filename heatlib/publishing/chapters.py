@@ -104,36 +104,19 @@ def code(notebook: NotebookNode) -> list[str]:
     return [cell.source for cell in cells if cell.cell_type == "code" and not tagged(cell, "parameters")]
 
 
-_FENCE = r"^(?P<fence>`{3,}|:{3,})\{%s\}.*?^(?P=fence)[ \t]*$\n*"
-_START, _END, _WHOLE = (
-    re.compile(_FENCE % name, re.M | re.S) for name in ("solution-start", "solution-end", "solution")
-)
+def without(notebook: NotebookNode, *tags: str) -> NotebookNode:
+    """A copy without the cells that have any of these tags."""
+    return nbformat.from_dict(notebook | {"cells": [cell for cell in notebook.cells if not tagged(cell, *tags)]})
 
 
 def without_solutions(notebook: NotebookNode) -> NotebookNode:
-    """The student edition: without cells tagged ``solution``, and without all from solution-start to solution-end."""
-    notebook = copy.deepcopy(notebook)
-    cells, inside = [], False
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            kept, rest = "", cell.source
-            while gate := (_END if inside else _START).search(rest):
-                kept += "" if inside else rest[: gate.start()]
-                rest, inside = rest[gate.end() :], not inside
-            cell.source = _WHOLE.sub("", kept + ("" if inside else rest)).strip()
-        if not tagged(cell, "solution") and (cell.source if cell.cell_type == "markdown" else not inside):
-            cells.append(cell)
-    if inside:
-        raise InputError("A notebook has a {solution-start} without a {solution-end}. Close it.")
-    notebook.cells = cells
-    return notebook
+    """The student edition."""
+    return without(notebook, "solution")
 
 
 def for_results(notebook: NotebookNode) -> NotebookNode:
-    """What runs when no book is wanted: neither the solutions nor the cells tagged ``book-only`` or ``starter``."""
-    notebook = without_solutions(notebook)
-    notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "book-only", "starter")]
-    return notebook
+    """What runs when no book is wanted."""
+    return without(notebook, "solution", "book-only", "starter")
 
 
 def as_files(notebook: NotebookNode, name: str) -> dict[str, str]:

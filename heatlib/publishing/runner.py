@@ -15,7 +15,6 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import filelock
 import nbformat
@@ -176,7 +175,7 @@ class Runner:
     def _finished(self, folder: Path, name: str, keys: list[str]) -> NotebookNode | None:
         """The executed notebook in ``folder``, if it ran under one of these keys and its files are as it left them."""
         path = folder / "executed" / f"{chapters.stem(name)}.ipynb"
-        record = _read_json(path).get("metadata", {}).get("heatlib", {})
+        record = store.read_json(path).get("metadata", {}).get("heatlib", {})
         if record.get("key") not in keys or record["only_for"] not in ("", self._disturbed):
             return None
         if any(fingerprint.file_digest(folder / "results" / f) != sha for f, sha in record["files"].items()):
@@ -188,17 +187,14 @@ class Runner:
         result = self.out / "results" / f"{name}.nc"
         files = {result: store.read_header(result)[0].get("fingerprint")}
         for note in result.parent.glob("*.*.json"):
-            if (record := _read_json(note)).get("heatlib_stage") == name:
+            if (record := store.read_json(note)).get("heatlib_stage") == name:
                 files |= dict.fromkeys([note.with_suffix(""), note], record.get("fingerprint"))
         return {path: made_under for path, made_under in files.items() if path.is_file()}
 
     def _set_aside(self, name: str, unless: str = "") -> None:
         """Move a notebook's results to OUT/previous, so that no failure or --until leaves them looking current."""
         stale = [path for path, made_under in self._files(name).items() if made_under != unless]
-        executed = self.out / "executed" / f"{chapters.stem(name)}.ipynb"
-        for path in [executed, *stale] if stale and executed.is_file() else stale:
-            (self.out / "previous").mkdir(exist_ok=True)
-            path.replace(self.out / "previous" / path.name)
+        store.set_aside(stale and [self.out / "executed" / f"{chapters.stem(name)}.ipynb", *stale], self.out)
 
     def _tell(self, message: str) -> None:
         if not self.quiet:
@@ -223,10 +219,3 @@ def _copy(executed: NotebookNode, stem: str, source: Path, target: Path) -> None
     """Copy a notebook's files, and last the notebook that vouches for them."""
     for file in [*(f"results/{name}" for name in executed.metadata.heatlib.files), f"executed/{stem}.ipynb"]:
         store.write_bytes(target / file, (source / file).read_bytes())
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}

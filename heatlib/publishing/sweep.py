@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -21,7 +20,6 @@ from heatlib.publishing.runner import Runner, exclusive
 from heatlib.studies import studyfile, timing
 from heatlib.studies.study import Study, check_names, load
 
-_TABLES = ("sweep", "members", "synthesis")
 DEFINITION = ("season", "threshold", "threshold_quantile", "min_days", "area_fraction")
 """The settings that say what a heatwave is."""
 
@@ -38,20 +36,13 @@ class Member:
         return ",".join(f"{key}={value}" for key, value in self.values.items())
 
     def folder(self, out: Path) -> Path:
-        """Where its results go: its name, made fit for any file system and still unique.
-
-        Returns:
-            A folder in its ``members``.
-        """
+        """Where its results go: its name, made fit for any file system and still unique."""
         safe = re.sub(r"[^A-Za-z0-9_=,.+-]+", "_", self.name)[:100]
         return out / "members" / (safe if safe == self.name else f"{safe}-{fingerprint.digest(self.name)[:8]}")
 
 
 def members(study: str, vary: Sequence[str], overrides: Mapping[str, Any] | None = None) -> list[Member]:
     """Every combination of options such as ``"min_days=3,5"``, validated. The name ``study`` varies the study itself.
-
-    Args:
-        vary: The options of ``--vary``.
 
     >>> [member.name for member in members("synthetic", ["min_days=3,5", "region=[2, 49]"])]
     ['min_days=3,region=[2, 49]', 'min_days=5,region=[2, 49]']
@@ -82,15 +73,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, str]:
-    """Run the members, and write the tables and the comparison.
-
-    Args:
-        members: From :func:`members`.
-        workers: The number of processes; None takes all cores.
-
-    Returns:
-        Why each failed member failed, by its name.
-    """
+    """Run the members, and write the tables and the comparison. Return why each failed member failed."""
     out = out.absolute()
     parallel.count(workers)
     book.check_target(out)
@@ -99,7 +82,8 @@ def run(
     if slow := [member.study for member in members if member.study.effort == "paper"]:
         print(f"For each member with fits of its own: {timing.expected_time(slow[0], workers)}", file=sys.stderr)
     with exclusive(out):
-        _set_aside(out)
+        book.set_aside(out)  # an interrupted sweep must not leave the last comparison looking current
+        store.set_aside([out / "results" / f"{name}.csv" for name in ("sweep", "members", "synthesis")], out)
         # The first member has every core for the stages that all share. The others then take one core each.
         first, *others = members
         print(f"Member 1 of {len(members)}: {first.name}", file=sys.stderr)
@@ -132,15 +116,6 @@ def _run_member(
     return reason
 
 
-def _set_aside(out: Path) -> None:
-    """Move the last comparison to OUT/previous, so that an interrupted sweep does not leave it looking current."""
-    book.set_aside(out)
-    for path in [out / "results" / f"{name}.csv" for name in _TABLES]:
-        if path.is_file():
-            (out / "previous").mkdir(exist_ok=True)
-            path.replace(out / "previous" / path.name)
-
-
 def _heatwave(member: Member, members: Sequence[Member]) -> str:
     """A member's definition of a heatwave, less the settings that are varied by name or are the same in all."""
     differing = [key for key in DEFINITION if len({str(getattr(other.study, key)) for other in members}) > 1]
@@ -170,8 +145,7 @@ def _write_tables(members: Sequence[Member], failures: Mapping[str, str], out: P
             "synthetic": any(member.study.source == "synthetic" for member in members),
             "versions": fingerprint.versions(),
         }
-        store.write_bytes(out / "results" / "sweep.csv.json", json.dumps(record, indent=1).encode())
-        store.write_csv(out / "results" / "sweep.csv", pd.concat(tables, ignore_index=True))
+        store.write_table(out / "results" / "sweep.csv", pd.concat(tables, ignore_index=True), record)
 
 
 def read(out: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
@@ -183,7 +157,7 @@ def read(out: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     results = Path(out) / "results"
     if not (results / "sweep.csv").is_file():
         raise InputError(f"{out} holds no sweep. `heatlib sweep STUDY -o OUT --vary NAME=V1,V2` makes one.")
-    record = json.loads((results / "sweep.csv.json").read_text())
+    record = store.read_json(results / "sweep.csv.json")
     listed = pd.read_csv(results / "members.csv", dtype=str, keep_default_na=False)
     table = pd.read_csv(results / "sweep.csv")
     settings = ["model_check", *record["varied"]]

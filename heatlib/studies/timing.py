@@ -13,11 +13,7 @@ _SUMMER_COST = 0.9  # of a Monte Carlo summer, relative to a summer in a bank
 
 
 def expected_time(study: Study, workers: int | None = None) -> str:
-    """The time that the simulations need, in words. The sites are not yet known, so it is for the paper's number.
-
-    Args:
-        workers: The number of local processes; None takes all cores.
-    """
+    """The time that the simulations need, in words. The sites are not yet known, so it is for the paper's number."""
     from heatlib.nbe.bank import simulate_bank
 
     xy, effort = np.random.default_rng(0).uniform(0, 1000, (_SITES, 2)), EFFORTS[study.effort]

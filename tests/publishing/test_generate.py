@@ -26,7 +26,7 @@ def test_student_edition_has_exercises_without_solutions_and_shares_results(stan
     folder = chapters.find(tmp_path / "class")
     for file in ("01_data.py", "01_data.ipynb"):
         text = (folder / file).read_text()
-        assert "{exercise}" in text and "solution" not in text and "The answer" not in text
+        assert "Exercise 1.1" in text and "solution" not in text and "The answer" not in text
     study = load(tmp_path / "class" / "study.yml")
     assert study == load("synthetic")
     assert plan.fingerprints(study, folder) == plan.fingerprints(study, stand_ins)
