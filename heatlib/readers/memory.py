@@ -68,6 +68,8 @@ def _write(key: str, value: Any, folder: Path, quantity: str) -> Path:
         value = value.squeeze().to_series()
     if key.startswith("gmst") and isinstance(value, pd.Series):
         value = value.rename("gmst").rename_axis(value.index.name or "year")
+    elif key.startswith("gmst") and isinstance(value, pd.DataFrame) and "year" not in value:
+        value = value.rename_axis("year") if value.index.isin(range(1000, 3000)).all() else value
     if isinstance(value, pd.Series | pd.DataFrame):
         table = value.to_frame(value.name or "value") if isinstance(value, pd.Series) else value
         counts_rows = table.index.names == [None] and table.index.dtype.kind == "i"

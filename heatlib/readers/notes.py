@@ -36,21 +36,13 @@ class Notes(list[str]):
         self.append(WARNING + remark)
 
     def tally(self, remark: str, number: int | np.integer) -> None:
-        """Add `number` to the total that follows `remark`.
-
-        Args:
-            number: A count; 0 adds no remark.
-        """
+        """Add `number` to the total that follows `remark`."""
         if number:
             self.append(remark)
             self._counts[remark] += int(number)
 
     def name(self, remark: str, names: Iterable[object]) -> None:
-        """Add `names` to the list that follows `remark`.
-
-        Args:
-            names: Sites, files or years; none adds no remark.
-        """
+        """Add `names` to the list that follows `remark`."""
         if names := list(names):
             self.append(remark)
             self._names.setdefault(remark, []).extend(names)

@@ -142,11 +142,7 @@ class InputOptions(BaseModel):
         return self.member == "all" or isinstance(self.member, list)
 
     def wants_member(self, label: str) -> bool:
-        """Whether `member` admits the member of this name. What names no member is always wanted.
-
-        Args:
-            label: The member's name; may be empty.
-        """
+        """Whether `member` admits the member of this name. What names no member is always wanted."""
         named = self.member if isinstance(self.member, list) else [self.member]
         return not label or self.member in (None, "all") or label in named
 
@@ -221,11 +217,7 @@ def path_patterns(key: str, value: Any) -> list[str]:
 
 
 def resolve_paths(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A copy of `settings` with every relative path taken from `folder`.
-
-    Args:
-        settings: Values by key.
-    """
+    """A copy of `settings` with every relative path taken from `folder`."""
     resolved = dict(settings)
     for key in PATH_KEYS:
         value = _paths_as_text(settings.get(key))
@@ -237,11 +229,7 @@ def resolve_paths(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def is_zarr(path: Path) -> bool:
-    """Whether `path` is a Zarr store, which counts as one file.
-
-    Returns:
-        True for a folder with one of `ZARR_MARKERS`.
-    """
+    """Whether `path` is a Zarr store, which counts as one file."""
     return path.is_dir() and any((path / marker).exists() for marker in ZARR_MARKERS)
 
 

@@ -7,11 +7,16 @@ import xarray as xr
 
 from heatlib.base.errors import InputError
 from heatlib.readers.formats import global_means
-from heatlib.readers.formats.gmst import read_series
+from heatlib.readers.formats.gmst import baseline_mean, read_members
 from heatlib.readers.notes import Notes
 from heatlib.readers.options import InputOptions
 
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+
+
+def read_series(options, world, notes, glance=False):
+    (series,) = read_members(options, world, [""], notes, glance)
+    return series - baseline_mean(series, options)
 
 
 def series(gmst, world="factual", **settings):

@@ -65,6 +65,7 @@ TABLES = {
 @pytest.mark.parametrize("form", TABLES)
 def test_tables(form, network, given):
     gmst = pd.Series(np.arange(171) / 100, range(1850, 2021))
+    gmst = gmst.to_frame("anomaly") if form == "long" else gmst
     found = given(TABLES[form](network), stations=network[["station", "lon", "lat"]][:3], gmst=gmst)
     np.testing.assert_array_equal(found["tasmax"].values.ravel(), network["tmax"])
     np.testing.assert_allclose(found["gmst"].values.ravel(), [1.25, 1.26], atol=0.006)

@@ -43,6 +43,8 @@ def test_a_ghcn_observer_who_changes_to_the_morning(save, read):
     rows[DAYS.get_loc("2000-08-01")] = (pd.Timestamp("2000-08-01"), 12.0, "0700")  # it covers one night only
     text = "\n".join(f"USC00000001,{day:%Y%m%d},TMAX,{10 * x:.0f},,,7,{hour}" for day, x, hour in rows)
     assert_summer(read(save(text, "a.csv"), stations=save("id,lon,lat\nUSC00000001,-98,38", "list.csv")))
+    with pytest.raises(InputError, match="second, different value for 2000-06-10"):
+        read(save("USC00000001,20000610,TMAX,1,,,7,1800\n" + text, "b.csv"))
 
 
 def by_parts(index, columns, **arguments):

@@ -117,3 +117,19 @@ def test_real_german_files(quantity, column, shared_data, read):
     plain = pd.read_csv(files[1], sep=";", skipinitialspace=True, na_values=-999, dtype={"MESS_DATUM": str})
     days = np.char.replace(found["date"].values.ravel(), "-", "")
     np.testing.assert_array_equal(values(found), plain.set_index("MESS_DATUM")[column].reindex(days))
+
+
+def test_hourly_dew_points_beside_the_temperatures_are_set_aside(field, save, read):
+    hours = field("2000-06-01", "2000-08-31 23:00", freq="h")
+    save(hours.rename(tasmax="d2m"), "dew.nc")
+    found = read(save(hours.rename(tasmax="t2m"), "air.nc").parent)
+    np.testing.assert_array_equal(values(found), hours["tasmax"].values.reshape(92, 24, 6).max(axis=1).ravel())
+    assert "not used for `factual`: dew.nc" in found.attrs["notes"]
+
+
+def test_places_are_not_taken_for_quantities(network, save, read):
+    for name, (_, part) in zip(["Dewsbury", "Medellín", "Soilton"], network.groupby("station"), strict=True):
+        folder = save(csv(part.rename(columns={"tmax": "value"})), f"{name}.csv").parent
+    np.testing.assert_array_equal(values(read(folder)), network["tmax"])
+    path = save(csv(network.rename(columns={"tmax": "Максимум Tmax"})), "two scripts/a.csv")
+    np.testing.assert_array_equal(values(read(path)), network["tmax"])

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from heatlib.base.errors import InputError
@@ -14,7 +15,7 @@ from heatlib.readers.assembling.selection import Selection
 from heatlib.readers.formats import names, netcdf, units, variables
 from heatlib.readers.formats.grids import layout_of
 from heatlib.readers.formats.records import Record
-from heatlib.readers.notes import Notes, one_line, some
+from heatlib.readers.notes import one_line, some
 
 #: The most values asked of a file at once.
 BLOCK_VALUES = 8_000_000
@@ -23,11 +24,7 @@ GLANCE_BYTES = 1_000_000_000
 
 
 def blocks(steps: np.ndarray, chunk: int, longest: int) -> Iterator[np.ndarray]:
-    """Split rising time steps into stretches to read whole. A pause shorter than a chunk on disk is read through.
-
-    Args:
-        steps: Positions along time.
-    """
+    """Split rising time steps into stretches to read whole. A pause shorter than a chunk on disk is read through."""
     for run in np.split(steps, np.flatnonzero(np.diff(steps) > chunk) + 1):
         yield from np.split(run, np.flatnonzero(np.diff((run - run[0]) // longest)) + 1)
 
@@ -35,11 +32,7 @@ def blocks(steps: np.ndarray, chunk: int, longest: int) -> Iterator[np.ndarray]:
 def read_sites(
     variable: xr.DataArray, name: str, dims: tuple[str, ...], steps: np.ndarray, index: np.ndarray
 ) -> np.ndarray:
-    """Values as (step, site), for rising steps along `dims[0]` and flat positions along the other `dims`.
-
-    Args:
-        steps: Positions along time.
-    """
+    """Values as (step, site), for rising steps along `dims[0]` and flat positions along the other `dims`."""
     time, space = dims[0], dims[1:]
     where = np.unravel_index(index, [variable.sizes[dim] for dim in space]) if space else ()
     chunk = variable.encoding.get("preferred_chunks", {}).get(time, 1)
@@ -86,11 +79,11 @@ def _require_in_order(file: netcdf.ArrayFile, variable: xr.DataArray, dim: str) 
             raise InputError(f"{file.name}: {pair[0].name} lies below the minimum, {pair[1].name}. Are they exchanged?")
 
 
-def _doubt_midnight(lon: np.ndarray, offset: float, remedy: str, notes: Notes) -> None:
-    """Warn if days that are cut `offset` hours ahead of UTC end more than three hours from the sites' midnight."""
-    solar = round(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True) / 15)
-    if len(lon) and 3 < (hour := (solar - offset) % 24) < 21:
-        notes.warn(
+def _doubt_midnight(sites: pd.DataFrame, offset: float, remedy: str, selection: Selection) -> None:
+    """Warn if days that are cut `offset` hours ahead of UTC end far from local midnight. Mornings suit a maximum."""
+    solar = round(np.angle(np.exp(1j * np.radians(sites["lon"])).sum(), deg=True) / 15)
+    if len(sites) and (8 if selection.options.quantity == "maximum" else 3) < (hour := (solar - offset) % 24) < 21:
+        selection.notes.warn(
             f"If the files' times are UTC, each day ends at about {hour:02.0f}:00 local time, so that one afternoon "
             f"or night can count for two days. {remedy.format(solar)}"
         )
@@ -121,9 +114,9 @@ def read_field(file: netcdf.ArrayFile, selection: Selection, member: str | None 
     sites = selection.sites(layout, file.name)
     file.data.close()
     if per_day > 1 and "time_zone" not in file.data.attrs:
-        _doubt_midnight(sites["lon"].to_numpy(), options.utc_offset, "Set `utc_offset: {}`.", notes)
+        _doubt_midnight(sites, options.utc_offset, "Set `utc_offset: {}`.", selection)
     elif cut := re.search(r"time_shift\W+hours\W+?(-?\d+)", str(file.data.attrs.get("history"))):
-        _doubt_midnight(sites["lon"].to_numpy(), int(cut[1]), "Order the data for the time zone UTC{:+d}.", notes)
+        _doubt_midnight(sites, int(cut[1]), "Order the data for the time zone UTC{:+d}.", selection)
     producer = next((file.data.attrs[key] for key in ("institution", "source") if key in file.data.attrs), "")
     licence = one_line(file.data.attrs.get("license", ""))
     return Record(
@@ -148,7 +141,7 @@ def read_fields(paths: list[Path], key: str, selection: Selection) -> list[Recor
     options, notes = selection.options, selection.notes
     files = [netcdf.open_file(path) for path in paths]
     best = [file for file in files if variables.candidates(file, options)]
-    best = best or [file for file in files if variables.temperatures(file)] or files
+    best = best or list(filter(variables.neutral, files)) or list(filter(variables.temperatures, files)) or files
     unused = (file.name for file in files if file not in best)
     notes.name(f"Files without daily {names.PLURALS[options.quantity]}, not used for `{key}`", unused)
     files = netcdf.one_run(best, key, options, notes)

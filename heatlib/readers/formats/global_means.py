@@ -23,12 +23,6 @@ def annual_means(rows: pd.DataFrame, notes: Notes, calendar: str | None = None) 
     """Means by year of rows of `year`, `month` and `value`; a year that lacks a month is dropped.
 
     With a calendar the months count by their length. Without, they count equally, as in the published series.
-
-    Args:
-        calendar: A CF calendar, or None.
-
-    Returns:
-        The means by year, in the unit of `value`.
     """
     rows = rows.dropna()
     by_length = calendar not in (None, "360_day")
@@ -46,22 +40,14 @@ def _mean_variable(file: netcdf.ArrayFile) -> xr.DataArray | None:
 
 
 def members_in(paths: list[Path], key: str, options: InputOptions) -> set[str]:
-    """The members for which these files hold mean temperatures of the world that the setting `key` is about.
-
-    Args:
-        key: `gmst` or `gmst_counterfactual`.
-    """
+    """The members for which these files hold mean temperatures of the world that the setting `key` is about."""
     means = {file: mean for file in map(netcdf.open_file, paths) if (mean := _mean_variable(file)) is not None}
     files = netcdf.one_run(list(means), key, options.model_copy(update={"member": "all"}), Notes()) if means else []
     return {member for file in files for member in netcdf.members_of(file, means[file])}
 
 
 def area_means(file: netcdf.ArrayFile, variable: xr.DataArray, dim: str, options: InputOptions) -> np.ndarray:
-    """The area-weighted mean at each time. A field that does not cover the globe is refused.
-
-    Returns:
-        The means (time), in the file's unit.
-    """
+    """The area-weighted mean at each time, in the file's unit. A field that does not cover the globe is refused."""
     others = tuple(str(other) for other in variable.dims if str(other).lower() not in netcdf.MEMBER_AXES)
     variable = netcdf.only_dims(variable, others, file.name, options)
     if variable.size == variable.sizes[dim]:
@@ -89,15 +75,9 @@ def area_means(file: netcdf.ArrayFile, variable: xr.DataArray, dim: str, options
 
 
 def read_global_means(paths: list[Path], key: str, options: InputOptions, notes: Notes, glance: bool) -> pd.Series:
-    """One mean for each whole year. Where a scenario overlaps the historical run, the scenario is used.
+    """One mean for each whole year, in degC or K. Where a scenario overlaps the historical run, the scenario is used.
 
     A `glance` at large files finds their years and checks one field of each, but leaves the means NaN.
-
-    Args:
-        key: `gmst` or `gmst_counterfactual`.
-
-    Returns:
-        The means by year, in steps of one K, named for their files.
     """
     opened = [netcdf.open_file(path) for path in paths]
     files = [file for file in opened if _mean_variable(file) is not None]

@@ -44,8 +44,7 @@ def _table(path: Path, options: InputOptions, notes: Notes) -> tables.Table:
     if len(parts) == 1 and not found[0]:
         _name_the_columns(parts[0])
         found = [parts[0].table(is_header, options, notes)]
-    usable = [table for table in found if table]
-    if len(usable) != 1:
+    if len(usable := list(filter(None, found))) != 1:
         problem = "several sheets with a column of years" if usable else "no column named year, time or date"
         raise InputError(f"{path.name} has {problem}. GMST needs one table of year and value.")
     return usable[0]
@@ -130,11 +129,7 @@ def _in_kelvin(values: np.ndarray, table: tables.Table, label: str, notes: Notes
 
 
 def read_table(path: Path, column: str | None, setting: str, options: InputOptions, notes: Notes) -> pd.Series:
-    """One value for each whole year of a table, in the table's own reference, named for its column.
-
-    Returns:
-        The values by year, in steps of one K.
-    """
+    """A value for each whole year, in K from the table's own reference, named for its column."""
     table = _table(path, options, notes)
     if (axis := table.find(netcdf.MEMBER_AXES)) is not None and options.member in set(table.cells[axis]):
         table = table.where(table.cells[axis] == options.member)
@@ -197,14 +192,7 @@ def _read(options: InputOptions, world: str, notes: Notes, glance: bool) -> pd.S
 
 
 def read_members(options: InputOptions, world: str, members: list[str], notes: Notes, glance: bool) -> list[pd.Series]:
-    """Yearly GMST in degC, or in K from the files' own reference, for each member: its own, or one that all share.
-
-    Args:
-        world: `factual` or `counterfactual`.
-
-    Returns:
-        A series by year for each member.
-    """
+    """Yearly GMST in degC, or in K from the files' own reference, for each member: its own, or one that all share."""
     if not options.pools_members:
         return [_read(options, world, notes, glance)]
     key = "gmst" if world == "factual" else "gmst_counterfactual"
@@ -218,11 +206,7 @@ def read_members(options: InputOptions, world: str, members: list[str], notes: N
 
 
 def baseline_mean(series: pd.Series, options: InputOptions) -> float:
-    """The mean of a yearly series over `gmst_baseline`, which it must cover.
-
-    Args:
-        series: GMST by year.
-    """
+    """The mean of a yearly series over `gmst_baseline`, which it must cover."""
     first, last = options.gmst_baseline
     if len(lacking := np.setdiff1d(np.arange(first, last + 1), series.index)):
         raise InputError(
@@ -230,16 +214,3 @@ def baseline_mean(series: pd.Series, options: InputOptions) -> float:
             f"Set `gmst_baseline` to years within {spans(series.index)}; warming then counts from that period."
         )
     return float(series.loc[first:last].mean())
-
-
-def read_series(options: InputOptions, world: str, notes: Notes, glance: bool = False) -> pd.Series:
-    """A world's GMST for each whole year, in K above its own mean over `gmst_baseline`. Its name tells the source.
-
-    Args:
-        world: `factual` or `counterfactual`.
-
-    Returns:
-        The series by year, not smoothed.
-    """
-    series = _read(options, world, notes, glance)
-    return series - baseline_mean(series, options)

@@ -68,11 +68,7 @@ class Layout:
         return hash((self.lon.shape, self.lon.tobytes(), self.lat.tobytes(), str(self.ids)))
 
     def points(self) -> tuple[np.ndarray, np.ndarray]:
-        """Longitude and latitude of every site, flattened in the order of `dims`. A repeated meridian is NaN.
-
-        Returns:
-            Degrees east and north, each along (site).
-        """
+        """Degrees east and north of every site, flattened in the order of `dims`. A repeated meridian is NaN."""
         if not self.is_regular:
             return self.lon.ravel(), self.lat.ravel()
         lon, lat = np.meshgrid(np.where(pd.Index(contiguous(self.lon)).duplicated(), np.nan, self.lon), self.lat)
@@ -100,11 +96,7 @@ class Layout:
         return row, col, area, *lon_lat(corners)
 
     def sites(self, index: np.ndarray) -> pd.DataFrame:
-        """The sites at these flat positions, as in `Record.sites`. Corner longitudes count from the cell's centre.
-
-        Args:
-            index: Positions in the order of :meth:`points`.
-        """
+        """The sites at these flat positions, as in `Record.sites`. Corner longitudes count from the cell's centre."""
         lon, lat = (part[index] for part in self.points())
         sites = pd.DataFrame({"lon": lon, "lat": lat, "index": index})
         if self.ids is not None:

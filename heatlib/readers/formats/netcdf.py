@@ -130,11 +130,7 @@ def open_file(path: Path) -> ArrayFile:
 
 
 def time_name(data: xr.Dataset, variable: xr.DataArray) -> str | None:
-    """The name of the time coordinate along which `variable` varies, or None.
-
-    Returns:
-        The name; `valid_time` comes first.
-    """
+    """The name of the time coordinate along which `variable` varies, or None."""
     found = [
         str(name)
         for name, coord in data.variables.items()
@@ -154,11 +150,7 @@ class TimeAxis:
     covered: float = 0  # the usual length of a value's interval, by the time bounds; 0 if unknown
 
     def days(self) -> np.ndarray:
-        """The day of each time step, as YYYYMMDD.
-
-        Returns:
-            Integers along (time).
-        """
+        """The day of each time step, as YYYYMMDD."""
         numbers, index = np.unique(self.seconds // DAY, return_inverse=True)
         dates = cftime.num2date(numbers, f"days {EPOCH}", self.calendar)
         return np.array([10000 * date.year + 100 * date.month + date.day for date in dates], int)[index]

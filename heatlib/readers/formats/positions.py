@@ -42,20 +42,12 @@ class Station:
 
 
 def station_key(label: str) -> str:
-    """An id without what spreadsheets change: letter case, spacing and leading zeros.
-
-    Returns:
-        A key by which to compare stations.
-    """
+    """An id without what spreadsheets change: letter case, spacing and leading zeros."""
     return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", unicodedata.normalize("NFKC", one_line(label)).lstrip("'").casefold())
 
 
 def network_of(table: Table) -> str:
-    """The service whose column names a table has, or nothing.
-
-    Returns:
-        A value of `NETWORKS`, or an empty string.
-    """
+    """The service whose column names a table has, or nothing."""
     return next((network for key, network in NETWORKS.items() if table.find([key]) is not None), "")
 
 
@@ -76,14 +68,7 @@ def _angle(found: re.Match) -> float:
 
 
 def degrees(table: Table, column: int, limit: int) -> np.ndarray:
-    """A `column` of a `table` as degrees north or east, however they are written. Any beyond `limit` is refused.
-
-    Args:
-        limit: The largest size allowed, in degrees.
-
-    Returns:
-        A number for each row; NaN where it is blank.
-    """
+    """A `column` of a `table` as degrees north or east, however they are written. Any beyond `limit` is refused."""
     codes, texts = table.distinct(column)
     found = [re.fullmatch(ANGLE, text, re.IGNORECASE) for text in texts]
     if texts.str.contains("[:°ºNSEW]").any() and all(match or not t for match, t in zip(found, texts, strict=True)):
@@ -97,20 +82,12 @@ def degrees(table: Table, column: int, limit: int) -> np.ndarray:
 
 
 def place_id(lon: float, lat: float) -> str:
-    """The id of a site that has only a position, at `lon` degrees east and `lat` degrees north.
-
-    Returns:
-        Such as `49.5N 9E`.
-    """
+    """The id of a site that has only a position, such as `49.5N 9E`."""
     return f"{abs(lat):.7g}{'SN'[int(lat >= 0)]} {abs(lon):.7g}{'WE'[int(lon >= 0)]}"
 
 
 def in_title(title: str) -> tuple[float, float] | None:
-    """The longitude and latitude that a table's `title` states, each once, as in `Lat: 49.5`; otherwise None.
-
-    Returns:
-        Degrees east and north, or None.
-    """
+    """The longitude and latitude that a table's `title` states, each once, as in `Lat: 49.5`; otherwise None."""
     title = re.sub(r"\blocation G (\S+) (\S+)", r"lat \1 lon \2", title)  # BADC-CSV, as MIDAS has it
     words = (rf"\b(?:{name[0]})\b\.?(?: ?\([^)SW]*\))?[ :=]*{ANGLE}" for name in (names.LON, names.LAT))
     lon, lat = ({_angle(found) for found in re.finditer(word, title, re.IGNORECASE)} for word in words)
@@ -120,11 +97,7 @@ def in_title(title: str) -> tuple[float, float] | None:
 
 
 def listed(table: Table, fallback_id: str) -> list[Station]:
-    """The stations that a table gives positions for.
-
-    Returns:
-        An entry for each distinct row. A list of the sources of blended series ranks below other lists.
-    """
+    """The stations that a table gives positions for. The sources of blended series rank below other lists."""
     lon, lat = table.find(names.LON), table.find(names.LAT)
     if lon is None or lat is None:
         return []
@@ -147,11 +120,7 @@ class Directory:
             self._by_name.setdefault(station_key(station.name), []).append(station)
 
     def find(self, network: str, label: str) -> Station | None:
-        """The entry for a station of `network`, from that service's lists or else from the user's.
-
-        Returns:
-            The entry; None if no list has it.
-        """
+        """The entry for a station of `network`, from that service's lists or else from the user's."""
         entries = self._by_id.get(station_key(label)) or self._by_name.get(station_key(label), [])
         own = [entry for entry in entries if entry.network == network]
         entries = own or [entry for entry in entries if "" in (entry.network, network)]
@@ -169,10 +138,6 @@ class Directory:
         return last
 
     def in_file_name(self, network: str, stem: str) -> Station | None:
-        """The one station of `network` whose id or name is a word of a file's `stem`; otherwise None.
-
-        Returns:
-            The entry, or None.
-        """
+        """The one station of `network` whose id or name is a word of a file's `stem`; otherwise None."""
         found = {self.find(network, word) for word in re.split(r"[_. -]+", stem) if word} - {None}
         return found.pop() if len(found) == 1 else None

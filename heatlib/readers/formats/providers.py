@@ -12,6 +12,7 @@ from heatlib.readers.formats.sheets import Sheet
 from heatlib.readers.formats.tables import Rows, Table, key_of
 from heatlib.readers.formats.units import TENTHS
 from heatlib.readers.notes import Notes
+from heatlib.readers.options import InputOptions
 
 CREDITS = {
     "DWD": "Deutscher Wetterdienst, CC BY 4.0",
@@ -28,11 +29,13 @@ def is_dly(text: str) -> bool:
     return bool(re.match(rf"\s*{GHCN_ID}\d{{6}}[A-Z][A-Z0-9*]{{3}}[ \d-]{{5}}", text))
 
 
-def dly_rows(text: str, name: str) -> Rows:
+def dly_rows(text: str, name: str, options: InputOptions) -> Rows:
     """The temperatures of a `.dly` file as rows under `GHCN_HEADER`. A line holds 31 values, each with 3 flags."""
     rows: Rows = [(0, GHCN_HEADER[:-1])]
+    own = (options.variable or f"t{options.quantity[:3]}").upper()
+    wanted = [own] if own in text else ["TMAX", "TMIN", "TAVG"]  # for a mean, or to say what the file does hold
     for number, line in enumerate(text.split("\n"), 1):
-        if line[17:21] not in ("TMAX", "TMIN", "TAVG"):
+        if line[17:21] not in wanted:
             continue
         if len(line) < 266 or not line[11:17].isdigit():
             raise InputError(f"{name}, line {number}: not a whole month of GHCN-Daily. Fetch the file again.")
@@ -53,11 +56,7 @@ def add_header(sheet: Sheet) -> None:
 
 
 def network(table: Table) -> str:
-    """The service that a table of temperatures comes from, or nothing.
-
-    Returns:
-        A key of `CREDITS`, or an empty string.
-    """
+    """The service that a table of temperatures comes from, or nothing."""
     station = table.find(names.ID)
     if station is not None and re.fullmatch(GHCN_ID, table.cells[station].iloc[0]):
         return "GHCN"
@@ -67,14 +66,7 @@ def network(table: Table) -> str:
 
 
 def unit(service: str, table: Table, values: np.ndarray) -> str | None:
-    """The unit that a service's file is in; None if the file does not settle it.
-
-    Args:
-        service: From :func:`network`.
-
-    Returns:
-        A key of `units.SPELLINGS`, or None.
-    """
+    """The unit that a service's file is in; None if the file does not settle it."""
     present = values[np.abs(values) < 999] if service else values[:0]
     whole = bool(np.all(present % 1 == 0))
     if service == "DWD":
@@ -86,11 +78,7 @@ def unit(service: str, table: Table, values: np.ndarray) -> str | None:
 
 
 def flagged(service: str, table: Table, column: int, notes: Notes) -> np.ndarray:
-    """The rows whose value failed the service's quality checks.
-
-    Args:
-        service: From :func:`network`.
-    """
+    """The rows whose value failed the service's quality checks."""
     key = key_of(table.header[column])
     if service == "ECA&D" and (flag := table.find([f"q{key}"])) is not None:
         return table.numbers(flag) != 0
@@ -113,10 +101,6 @@ def flagged(service: str, table: Table, column: int, notes: Notes) -> np.ndarray
 
 
 def rank(service: str, table: Table) -> int:
-    """DWD's `historical` files are fully checked, and outrank the `recent` ones, which hold about 500 days.
-
-    Args:
-        service: From :func:`network`.
-    """
+    """DWD's `historical` files are fully checked, and outrank the `recent` ones, which hold about 500 days."""
     recent = "_akt" in table.name or ("_hist" not in table.name and len(table.cells) <= 600)
     return int(service == "DWD" and not recent)

@@ -56,7 +56,7 @@ def _assume_quantity(table: Table, label: str, options: InputOptions, notes: Not
     """Values that no column name describes are the study's quantity, unless the file's name or title says otherwise."""
     text, wanted = f"{table.name} {table.title} {label}".lower(), options.quantity
     said = set(map(variables.statistic_named, re.findall(r"[^\W_]+", text))) - {""}
-    said |= {"mean"} if re.search(r"(mean|average) (daily |air )*temp|daily (mean|average)|\bmedel", text) else set()
+    said |= {"mean"} if re.search(r"(mean|average) (daily |air )*temp|daily (mean|average)|medelvärde", text) else set()
     if re.search(names.NOT_AIR, text) and "air" not in text:
         said = {"other"}
     if said and wanted not in said:
@@ -125,6 +125,11 @@ def _one_a_day(
     return pd.DataFrame(values, index, labels, copy=False)
 
 
+def _reading_times(table: Table, key: str) -> int | None:
+    """The column in which GHCN-Daily says when the element `key` was read."""
+    return table.find(["obstime", f"{key}attributes"]) if providers.network(table) == "GHCN" else None
+
+
 def _in_season(table: Table, columns: list[int], options: InputOptions, notes: Notes) -> tuple[Table, np.ndarray]:
     """The rows of the season and of the 15th of other months, and their days. Only an empty row may lack a date."""
     days, at = dates.days_of(table, options, notes)
@@ -133,8 +138,7 @@ def _in_season(table: Table, columns: list[int], options: InputOptions, notes: N
         undated.refuse(
             at, ~np.isnan(units.without_marks(undated.numbers(column), None, options, Notes())), dates.NO_DAY
         )
-    read_at = table.find(["obstime", f"{key_of(table.header[columns[0]])}attributes"])
-    if read_at is not None and providers.network(table) == "GHCN":
+    if (read_at := _reading_times(table, key_of(table.header[columns[0]]))) is not None:
         days = dates.by_reading_time(table, read_at, days, options, notes)
     distinct = pd.unique(days)
     seasons.require_daily(distinct[distinct > 0], table.name)
@@ -198,14 +202,14 @@ def _unit(stated: str | None, table: Table, raw: np.ndarray, options: InputOptio
     return units.choose_unit(stated, table.name, options, notes)
 
 
-def _whole_days(table: Table, raw: np.ndarray, station_days: list[np.ndarray], quantity: str) -> np.ndarray:
+def _whole_days(table: Table, value: int, raw: np.ndarray, station_days: list[np.ndarray], quantity: str) -> np.ndarray:
     """Join the rows of a day that each cover part of it: half-days, or GHCN's readings when their hour changes."""
-    if (column := table.find(names.HOURS)) is not None:
-        hours = table.numbers(column)
-    elif providers.network(table) == "GHCN" and table.find(["obstime", ".*attributes"]) is not None:
-        hours = np.full(len(raw), 24)
-    else:
+    column, read_at = table.find(names.HOURS), _reading_times(table, key_of(table.header[value]))
+    if column is None and (
+        read_at is None or pd.MultiIndex.from_arrays([*station_days, table.cells[read_at]]).has_duplicates
+    ):
         return raw
+    hours = np.full(len(raw), 24) if column is None else table.numbers(column)
     rows = pd.DataFrame({"value": raw, "hours": hours * (np.isin(hours, [12, 24]) & ~np.isnan(raw))}).groupby(
         station_days
     )
@@ -231,7 +235,10 @@ def _long(table: Table, options: InputOptions, notes: Notes) -> tuple[Series, li
     codes, texts = (np.zeros(len(raw), int), [stem(table.name)]) if key is None else table.distinct(key)
     same, _ = pd.factorize(np.array([positions.station_key(text) for text in texts], object))
     labels, codes = [one_line(texts[i]) for i in np.unique(same, return_index=True)[1]], same.astype(np.int32)[codes]
-    crossed, raw = _crossed(table, column, raw, unit, options), _whole_days(table, raw, [codes, days], options.quantity)
+    crossed, raw = (
+        _crossed(table, column, raw, unit, options),
+        _whole_days(table, column, raw, [codes, days], options.quantity),
+    )
     frame = _one_a_day(table, codes, labels, days, raw)
     notes.tally("Rows that repeat a station's day, counted once", np.sum(~np.isnan(raw)) - frame.count().sum())
     marks = np.zeros(frame.shape, bool)

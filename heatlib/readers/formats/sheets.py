@@ -85,7 +85,7 @@ class Sheet:
         used = np.logical_or.reduceat(self.codes > 0, starts)
         self.starts, self.widths, self.lines = starts[used], np.diff(ends)[used], np.asarray(lines)[used]
         self.name, self.spaced, self.own = name, spaced, dict[str, str]()
-        self.rows: Rows = [(int(line), self._row(at)) for at, line in enumerate(self.lines[:3000])]
+        self.rows: Rows = [(int(line), self._row(at)) for at, line in enumerate(self.lines[:5000])]
 
     def _row(self, at: int) -> list[str]:
         return self.texts[self.codes[self.starts[at] :][: self.widths[at]]].tolist()

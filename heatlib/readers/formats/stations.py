@@ -72,7 +72,7 @@ class _Reader:
         options, notes, listed = self.options, self.notes, []
         head = "" if sheets.is_workbook(raw, name) else next(text.pieces(raw, name, options.encoding, notes), "")
         if providers.is_dly(head):
-            parts = [sheets.Sheet(name, providers.dly_rows(text.decode(raw, name, options.encoding), name))]
+            parts = [sheets.Sheet(name, providers.dly_rows(text.decode(raw, name, options.encoding), name, options))]
             if len(parts[0].rows) == 1:
                 notes.name("Files without temperatures, not used", [name])
                 return []

@@ -35,11 +35,7 @@ def _evident_encoding(raw: bytes) -> str | None:
 
 
 def pieces(raw: bytes, name: str, encoding: str | None = None, notes: list[str] | None = None) -> Iterator[str]:
-    """Decode a file a piece at a time.
-
-    Args:
-        encoding: The code page of bytes that are not Unicode; by default Windows-1252.
-    """
+    """Decode a file a piece at a time. `encoding` is that of bytes that are not Unicode, by default Windows-1252."""
     chosen = _evident_encoding(raw) or encoding
     if encoding and chosen == "utf-8" and "\ufffd" in raw.decode("utf-8", "replace"):
         chosen = encoding
@@ -69,14 +65,7 @@ def decode(raw: bytes, name: str, encoding: str | None = None, notes: list[str] 
 
 
 def read_bytes(path: str | Path, size: int = -1) -> bytes:
-    """The content of a file, or its first `size` bytes.
-
-    Args:
-        size: How many; -1 is all.
-
-    Returns:
-        The bytes.
-    """
+    """The content of a file, or its first `size` bytes."""
     try:
         with open(path, "rb") as file:
             return file.read(size)

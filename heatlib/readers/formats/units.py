@@ -28,9 +28,6 @@ FILLS = {
 def unit_named(text: str) -> str | None:
     """The unit that a spelling stands for, or None.
 
-    Returns:
-        A key of `SPELLINGS`, or None.
-
     >>> unit_named("degrees_Celsius"), unit_named("°F"), unit_named("mm")
     ('degC', 'degF', None)
     """
@@ -39,11 +36,7 @@ def unit_named(text: str) -> str | None:
 
 
 def choose_unit(stated: str | None, name: str, options: InputOptions, notes: Notes) -> str | None:
-    """The unit to read a file in: the setting `units`, else what the file states, else None.
-
-    Returns:
-        A key of `SPELLINGS`, or None.
-    """
+    """The unit to read a file in: the setting `units`, else what the file states, else None."""
     own = unit_named(stated) if stated else None
     if options.units is None:
         if stated and own is None:
@@ -68,11 +61,7 @@ def widen(values: np.ndarray) -> np.ndarray:
 
 
 def in_title(title: str) -> str | None:
-    """The unit that a table's `title` names: `degF`, `degC` or `0.01 degC`. If it names several, that after `units`.
-
-    Returns:
-        The unit; None if there is none, or it is not clear.
-    """
+    """The unit that a table's `title` names: `degF`, `degC` or `0.01 degC`. If it names several, that after `units`."""
     words = r"(0[.,]01|hundredths)?\D{0,16}?(?:(fahrenheit|(?:°|\bdeg(?:rees)?[ -]?)f\b)|celsius|(?:°|\bdeg\w*\W?)c\b)"
     for pattern in (rf"\bunits?\b\W*{words}", words):
         found = {"degF" if f else "0.01 degC" if small else "degC" for small, f in re.findall(pattern, title.lower())}
@@ -82,11 +71,7 @@ def in_title(title: str) -> str | None:
 
 
 def without_marks(raw: np.ndarray, unit: str | None, options: InputOptions, notes: Notes) -> np.ndarray:
-    """Turn the numbers that mark a missing day into NaN.
-
-    Args:
-        unit: Their unit; None counts as degC.
-    """
+    """Turn the numbers that mark a missing day into NaN. No `unit` counts as degC."""
     values = widen(raw)
     fill = np.abs(values) >= 999
     for mark in (*FILLS[unit or "degC"], *options.missing_values):
@@ -100,9 +85,6 @@ def to_celsius(raw: np.ndarray, unit: str | None, name: str, options: InputOptio
     """Values (time, site) in degC, NaN in gaps. Without a unit, only what can hardly be anything but Celsius passes.
 
     The unit must suit most sites. What is wrong at the others is left for the screening to list.
-
-    Args:
-        unit: From :func:`choose_unit`.
     """
     values = without_marks(raw, unit, options, notes)
     count = np.sum(~np.isnan(values), axis=0)

@@ -26,7 +26,10 @@ class OtherQuantity(InputError):
 def statistic_named(name: str) -> str:
     """What a variable's or column's name says it holds: "maximum", "minimum", "mean" or nothing."""
     bare = re.sub(r"[\W_]", "", name.lower())
-    return next((kind for kind, pattern in names.STATISTICS.items() if re.fullmatch(pattern, bare)), "")
+    forms = {bare, bare.encode("ascii", "ignore").decode()}  # a name may be given in two scripts
+    return next(
+        (kind for kind, pattern in names.STATISTICS.items() for form in forms if re.fullmatch(pattern, form)), ""
+    )
 
 
 def _methods(variable: xr.DataArray) -> list[str]:
@@ -97,11 +100,16 @@ def candidates(file: ArrayFile, options: InputOptions) -> list[xr.DataArray]:
     return [v for v in found if options.quantity != "mean" or time_axis(file, v, Notes()).step < 2 * DAY]
 
 
+def neutral(file: ArrayFile) -> list[xr.DataArray]:
+    """The air temperatures that are no extremes, such as hourly values."""
+    return [v for v in temperatures(file) if statistic(v) not in ("other", *names.OPPOSITES)]
+
+
 def choose(file: ArrayFile, options: InputOptions) -> xr.DataArray:
     """The variable to read as temperature or, if none suits, the one to refuse by name."""
     found = named(file, options.variable) if options.variable else candidates(file, options)
     if not found and not options.variable:
-        found = [v for v in temperatures(file) if statistic(v) not in ("other", *names.OPPOSITES)] or temperatures(file)
+        found = neutral(file) or temperatures(file)
         found = [v for v in found if str(v.name).lower() in ("t2m", "tas")] or found
     if len(found) == 1:
         return found[0]
