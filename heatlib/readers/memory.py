@@ -44,7 +44,7 @@ def _dataset(data: xr.Dataset) -> xr.Dataset:
     for dim in list(data.dims):
         if isinstance(index := data.indexes.get(dim), pd.MultiIndex):
             cells = np.prod(index.remove_unused_levels().levshape)
-            data = data.unstack(dim) if index.is_unique and len(index) > max(cells / 3, 2) else data.reset_index(dim)
+            data = data.unstack([dim]) if index.is_unique and len(index) > max(cells / 3, 2) else data.reset_index(dim)
     data = data.drop_encoding().rename({name: str(name) for name in data.data_vars})
     for name, item in list(data.variables.items()):
         attrs, first = _plain(item.attrs), item.values.flat[0] if item.dtype.kind in "OU" and item.size else None
