@@ -21,7 +21,7 @@ from heatlib.studies.study import STAGES
 _TITLE = re.compile(r"\A# (?P<number>[1-6])\. (?P<name>.+)")
 _BOX = re.compile(r"^> \*\*(?P<title>[^*\n]+)\*\*\n>\n(?P<body>(?:>.*\n?)+)", re.M)
 _EQUATION = re.compile(r"\s*\\tag\{(\d+)\.(\d+)\}\s*\$\$")
-_CAPTION = re.compile(r"\A\*\*Figure (\d+)\.(\d+)\.\*\* (?P<caption>.+?)(?:\n\n|\Z)", re.S)
+_CAPTION = re.compile(r"\A\*\*Figure(?: (\d+)\.(\d+))?\.\*\* (?P<caption>.+?)(?:\n\n|\Z)", re.S)
 _EXERCISE = re.compile(r"\A### Exercise (\d+)\.(\d+): (?P<title>.+)\n*")
 _CLASSES = {"Note": "note", "Warning": "warning", "Try it": "tip"}
 _LAUNCH = """
@@ -36,7 +36,8 @@ def numbers(notebook: NotebookNode) -> dict[str, list[str]]:
     """The numbers that a chapter gives to each ``Figure``, ``Equation`` and ``Exercise``, in order, such as "2.1"."""
     prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
     patterns = {"Figure": _CAPTION, "Equation": _EQUATION, "Exercise": _EXERCISE}
-    return {kind: [f"{m[1]}.{m[2]}" for text in prose for m in p.finditer(text)] for kind, p in patterns.items()}
+    found = {kind: [match for text in prose for match in p.finditer(text)] for kind, p in patterns.items()}
+    return {kind: [f"{m[1]}.{m[2]}" for m in matches if m[1]] for kind, matches in found.items()}
 
 
 def exercise(cell: NotebookNode) -> str | None:
@@ -92,7 +93,8 @@ def attach_captions(cells: list[NotebookNode]) -> None:
         if "image" in cell.metadata.get("mystnb", {}):
             figure = cell
         elif cell.cell_type == "markdown" and figure and (found := _CAPTION.match(cell.source)):
-            figure.metadata.mystnb["figure"] = {"caption": found["caption"], "name": f"figure-{found[1]}-{found[2]}"}
+            name = {"name": f"figure-{found[1]}-{found[2]}"} if found[1] else {}
+            figure.metadata.mystnb["figure"] = {"caption": found["caption"], **name}
             cell.source, figure = cell.source[found.end() :], None
 
 
