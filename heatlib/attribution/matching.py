@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from heatlib import copula
+from heatlib.base import kernels
 from heatlib.bsqr import cycle
 
 _COUNTED = np.array([1.5, 2.3, 3.0, 3.7, 4.5, 5.5, 7.0, 8.5])
@@ -22,7 +23,7 @@ _SITES = 8  # simulated at once, without the correlation of their weather, which
 _LEAST_SLOPE = 0.1
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(**kernels.EXACT)
 def _count(season: NDArray, day: NDArray, value: NDArray, levels: NDArray) -> tuple[NDArray, NDArray]:
     """The days, and the seasons, above each of the rising ``levels`` (site, day, depth), as (site, depth)."""
     sites, _, depths = levels.shape

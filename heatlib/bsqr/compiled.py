@@ -9,14 +9,16 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from heatlib.base import kernels
+
 VARIANCE_PRIOR = (1.0, 0.01)  #: inverse gamma: shape, and scale in the coefficient's unit squared
 RANGES = np.geomspace(0.02, 12, 48)  #: as multiples of the region's diameter; the prior is gamma(2) with mean 1
 SKEWS = np.linspace(-0.95, 0.95, 39)
 STEPS = 4  #: Metropolis steps a sweep, for each field's scales and for the skew-normal
 _JUMPS = np.array([[-3, -2, -1, 1, 2, 3], [0] * 6, [-6, -4, -1, 1, 4, 6], [0] * 6])
 _BASE_PRECISION = np.array([0.01, 1.0, 4.0])  # keeps proposals for the skew-normal within reach of its prior
-_OPTIONS: dict = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
-_inner = numba.njit(**_OPTIONS, no_cpython_wrapper=True)
+_OPTIONS = kernels.EXACT | {"fastmath": {"contract", "reassoc", "nsz"}}  # a proposal's density may be infinite
+_inner = numba.njit(**_OPTIONS | {"cache": False, "no_cpython_wrapper": True})
 
 
 @_inner
@@ -130,7 +132,7 @@ def _move_base(
                 mean[m], move[m] = new[m], move[m] + change[m]
 
 
-@numba.njit(**_OPTIONS, cache=True, nogil=True)
+@numba.njit(**_OPTIONS)
 def run(model: tuple, state: tuple, noise: tuple, increments: NDArray, hyper: NDArray) -> None:
     """Advance a chain by one sweep for each row of ``hyper``.
 

@@ -76,7 +76,7 @@ class Sampler:
         shapes, noise, gain, root = _split(covariance, beta.shape[1])
         whiten = np.linalg.inv(np.linalg.cholesky(shapes))
         u, gains, vt = np.linalg.svd(whiten @ basis, full_matrices=False)
-        sd, self.diameter = np.sqrt(noise), distance.max()
+        sd, self.diameter = np.sqrt(noise), max(distance.max(), 1.0)  # a lone site has no use for a range
         values, vectors = np.empty((len(RANGES), n)), np.empty((len(RANGES), n, n), np.float32)
         for node, length in enumerate(RANGES * self.diameter):
             values[node], vectors[node] = np.linalg.eigh(np.exp(-distance / length) / np.outer(sd, sd))

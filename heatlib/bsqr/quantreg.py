@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
+from heatlib.base import kernels
 from heatlib.base.errors import InputError
 from heatlib.record import design
 
@@ -15,7 +16,7 @@ from heatlib.record import design
 LEVELS = tuple(k / 20 for k in range(1, 20))
 
 
-@numba.njit(cache=True, error_model="numpy")
+@numba.njit(**kernels.EXACT)
 def _simplex(
     x: NDArray, count: NDArray, c: NDArray, tau: float, beta: NDArray, below: NDArray, pinned: NDArray
 ) -> bool:
@@ -78,7 +79,7 @@ def _simplex(
     return False
 
 
-@numba.njit(cache=True)
+@numba.njit(**kernels.EXACT)
 def _along(row: NDArray, matrix: NDArray, column: int) -> float:
     total = 0.0
     for i in range(len(row)):
@@ -86,7 +87,7 @@ def _along(row: NDArray, matrix: NDArray, column: int) -> float:
     return total
 
 
-@numba.njit(cache=True, inline="always")
+@numba.njit(**kernels.EXACT, inline="always")
 def _next_crossing(x: NDArray, count: int, below: int, height: float, speed: float) -> float:
     if speed > 1e-11 and below < count:
         return (x[below] - height) / speed
@@ -121,7 +122,7 @@ def solve(values: NDArray, c: NDArray, levels: NDArray) -> NDArray:
     return result
 
 
-@numba.njit(cache=True)
+@numba.njit(**kernels.EXACT)
 def _tally(values: NDArray, fitted: NDArray, levels: NDArray, width: NDArray) -> tuple[NDArray, NDArray]:
     """Each year's score and the Epanechnikov kernel sum of all residuals at zero, by level."""
     score, kernel = np.zeros(fitted.shape), np.zeros(len(levels))

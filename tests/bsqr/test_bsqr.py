@@ -10,7 +10,7 @@ from scipy import linalg, optimize, special, stats
 
 from heatlib import bsqr, copula
 from heatlib.base.effort import EFFORTS
-from heatlib.bsqr import bernstein, gibbs, quantreg
+from heatlib.bsqr import bernstein, compiled, gibbs, quantreg
 from heatlib.record import design, sites
 from heatlib.studies import synthetic
 
