@@ -1,33 +1,37 @@
-"""The answer with and without the event's own season in the fit.
+"""The answer from other seasons, or with a curved response to warming, without sampling anything again.
 
-An event is studied because it was extreme, so a fit that holds it makes it look too common, and one that lacks it
-too rare. The second fit is of the margins alone, with shorter chains. The copula, the seasonal cycle and the matching
-of the tail come from all days of all seasons, so that one season hardly moves them, and are kept.
+Both marginal models are fitted again for what the sites have in common, which takes a moment. Each site keeps its
+departure from the region. The copula, the seasonal cycle and the matching of the tail are kept too.
+
+The GEV's priors are read from its posterior, as what that knows beyond the likelihood, so an edited prior is followed.
 """
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
+from scipy import linalg, optimize
 
 from heatlib.attribution import COUNTERFACTUAL, steps
-from heatlib.attribution.generator import Generator, for_triples
+from heatlib.attribution.generator import Generator
 from heatlib.attribution.question import Question
-from heatlib.base.job import Job
-from heatlib.bsqr import steps as bulk
-from heatlib.gev import fitting
-from heatlib.gev import steps as tail
-from heatlib.record import anomalies
+from heatlib.base import parallel
+from heatlib.base.errors import InputError
+from heatlib.bsqr import bernstein, quantreg
+from heatlib.gev import fitting, likelihood
+from heatlib.record import anomalies, worlds
+
+_SITES = 24  # stand for a larger region in the bulk, and five times as many in the tail
+_NOISE = 1.25  # a posterior precision within this factor of the likelihood's is no sign of a prior
+_SHAPES = (-0.5, 0.5)  # the likelihood has no regular maximum below the first
 
 
 def other_record(data: xr.Dataset, year: int) -> xr.Dataset | None:
-    """Take a season out of the fit if it is in, and put it in if it is out.
+    """The record with a season taken out of the fit if it is in, and put in if it is out.
 
-    Args:
-        year: The season's. A running season is added at the warming that was assumed for it.
-
-    Returns:
-        The record with the other ``in_fit``; None for a part season, which never counts as a whole one.
+    A running season is added at the warming that was assumed for it. A part season gives None.
     """
     if data.attrs.get("running_year") != year:
         return data.assign(in_fit=data["in_fit"] ^ (data["year"] == year))
@@ -42,60 +46,125 @@ def other_record(data: xr.Dataset, year: int) -> xr.Dataset | None:
     return xr.concat([data, added], "year", data_vars="minimal", coords="minimal", compat="override")
 
 
-def margins(data: xr.Dataset, job: Job) -> dict[str, xr.DataArray | xr.Dataset]:
-    """Fit the factual world's bulk and tail, with shorter chains.
+def _bulk(days: xr.DataArray, c: NDArray, used: NDArray) -> tuple[NDArray, NDArray]:
+    """The regional Bernstein coefficients (coef, term) from the ``used`` seasons, and each season's influence."""
+    covariates = xr.DataArray(c[:, 1:], {"year": days["year"].values, "covariate": range(c.shape[1] - 1)})
+    first = quantreg.fit(days.where(xr.DataArray(used, dims="year")), covariates)
+    cubics = np.vander(quantreg.LEVELS, 4)
+    smooth = (np.linalg.pinv(bernstein.basis(quantreg.LEVELS)) @ cubics @ np.linalg.pinv(cubics)).T
+    return first["beta"].values.mean(axis=0) @ smooth, first["influence"].values.mean(axis=0) @ smooth
 
-    Args:
-        data: From :func:`other_record`.
 
-    Returns:
-        Their estimates and their draws, under the names that a :class:`~.generator.Generator` has for them.
+def _tail(x: NDArray, c: NDArray, used: NDArray, theta: NDArray, covariance: NDArray | None) -> tuple[NDArray, ...]:
+    """The move of the GEV's coefficients from the seasons ``used[0]`` to ``used[1]``, and the influences on each fit.
+
+    ``theta`` (site, 5) is the first fit, whose design is the first two columns of ``c``.
     """
-    effort = job.effort
-    short = {name: min(n, max(n // 3, 300)) for name, n in {"gibbs": effort.gibbs, "nuts": effort.nuts}.items()}
-    job = replace(job, sizes=replace(effort, chains=2, draws=min(effort.draws, max(effort.triples, 200)), **short))
-    one = data.sel(world=["factual"])
-    first = bulk.first_stage(one, job)
-    curves, extremes = bulk.sample(first, one, job), tail.sample(tail.maxima(one), job)
-    return {
-        "alpha": curves["estimate"],
-        "tail": extremes[list(fitting.PARAMETERS)].mean("draw"),
-        "alpha_draws": for_triples(bulk.calibrate(curves, first, data, job), job),
-        "tail_draws": for_triples(tail.calibrate(extremes, data, job), job),
-    }
+    old, new = (np.where(seasons[:, None], x, np.nan) for seasons in used)
+    scores, information = likelihood.derivatives(old, c[:, :2], theta)
+    known, prior = information.sum(axis=0), np.zeros((5, 5))
+    if covariance is not None:
+        share, axes = linalg.eigh(known @ covariance @ known, known)
+        prior = known @ (axes * (1 / share.clip(1e-8) - _NOISE).clip(0)) @ axes.T @ known
+    widen = np.eye(2 * c.shape[1] + 1)[[0, 1, c.shape[1], c.shape[1] + 1, -1]]
+    before = scores.sum(axis=1) @ np.linalg.inv(known + prior) @ widen
+    theta, pull, prior = theta @ widen, scores.sum(axis=(0, 1)) @ widen, widen.T @ prior @ widen
+    root = np.linalg.cholesky(np.linalg.inv(widen.T @ known @ widen + prior + x.size * np.diag(1 - widen.sum(axis=0))))
+
+    def cost(standard: NDArray) -> float:
+        move = root @ standard
+        shape = theta[:, -1].mean() + move[-1]
+        astray = 1e3 * x.size * (shape - np.clip(shape, *_SHAPES)) ** 2
+        return astray + pull @ move + move @ prior @ move / 2 - likelihood.terms(new, c, theta + move).sum()
+
+    move = root @ optimize.minimize(cost, np.zeros(len(root)), method="BFGS", options={"gtol": 1e-2}).x
+    scores, information = likelihood.derivatives(new, c, theta + move)
+    return move, before, scores.sum(axis=1) @ np.linalg.inv(information.sum(axis=0) + prior)
 
 
-def with_margins_of(generator: Generator, data: xr.Dataset) -> Generator:
-    """Fit the factual world's margins again.
+def obstacle(generator: Generator) -> str:
+    """Why the margins cannot be fitted again in this way; empty if they can."""
+    if not np.isnan(generator.tail.attrs.get("covariance", 0)).any():
+        return ""
+    return (
+        "The likelihood of the GEV model was edited, and the quick second fit knows only the plain one. "
+        "To compare other seasons, run the study again with `years`, `leave_out` or `event_in_fit`."
+    )
 
-    Args:
-        data: From :func:`other_record`.
+
+@parallel.steady
+def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool = False) -> Generator:
+    """The generator for the seasons that are ``in_fit`` of ``data``. It holds at 0 K and at ``warming``, in K.
+
+    If ``curved``, the factual world's coefficients follow a parabola in warming, and the generator has the straight
+    line that meets it at those two points. The draws gain the error of the difference between the two fits.
     """
-    new = margins(data, generator.job)
-    for name, part in new.items():
-        old = getattr(generator, name)
-        new[name] = old.where(old["world"] != "factual", part.sel(world="factual", drop=True))
-    return replace(generator, data=data, **new)  # type: ignore[arg-type]
+    if reason := obstacle(generator):
+        raise InputError(reason)
+    used = np.array([np.zeros(data.sizes["year"], bool), data["in_fit"].values])
+    used[0, : generator.data.sizes["year"]] = generator.data.get("in_fit", True)
+    study, count = generator.job.study, generator.alpha_draws.sizes["draw"]
+    covariances, bulks, tails = generator.tail.attrs.get("covariance"), {}, {}
+    for k, (world, one) in enumerate(worlds.split(data).items()):
+        gmst, days = one["gmst"].values, one["adjusted"].transpose("year", "day", "site")
+        c, chord = np.vander(gmst, 2, increasing=True), np.eye(2)
+        if curved and world == "factual":
+            slope, intercept = np.polyfit(gmst[used[0]], gmst[used[0]] ** 2, 1)
+            c = np.column_stack([c, gmst**2 - slope * gmst - intercept])
+            chord = np.column_stack([chord, [-intercept, warming - slope]])
+        noise = np.random.default_rng([study.seed, k]).normal(size=(count, len(c))) * (study.uncertainty != "paper")
+        noise = np.vstack([np.zeros(len(c)), noise - noise.mean(axis=0)])  # the estimate, and then the draws
+        e_old, e_new = (
+            noise * seasons / (1 - (np.linalg.qr(design * seasons[:, None])[0] ** 2).sum(axis=1))
+            for design, seasons in zip((c[:, :2], c), used, strict=True)
+        )
+        x = anomalies.seasonal_maxima(days).values
+        full = np.flatnonzero(np.isfinite(x[used.all(axis=0)]).sum(axis=0) >= 5)
+        few, many = (full[:: -(-len(full) // n)] for n in (_SITES, 5 * _SITES))
+        (old, before), (new, after) = _bulk(days[..., few], c[:, :2], used[0]), _bulk(days[..., few], c, used[1])
+        bulk = chord @ (new + np.tensordot(e_new, after, 1)) - old - np.tensordot(e_old, before, 1)
+        bulks[world] = xr.DataArray(bulk, dims=("draw", "coef", "term"))
+        theta = fitting.stacked(generator.tail.sel(world=world).transpose("site", ...))[many]
+        covariance = None if covariances is None else covariances.reshape(-1, 5, 5)[k]
+        move, before, after = _tail(x[:, many], c, used, theta, covariance)
+        tail = (move + e_new @ after - e_old @ before) @ linalg.block_diag(chord, chord, 1).T
+        tails[world] = xr.Dataset(fitting.named(tail, ("draw",)))
+    bulk_moves, tail_moves = worlds.join(bulks), worlds.join(tails)
+    return replace(
+        generator,
+        data=data,
+        alpha=_in_order(generator.alpha + bulk_moves.isel(draw=0), warming),
+        alpha_draws=_in_order(generator.alpha_draws + bulk_moves.isel(draw=slice(1, None)), warming),
+        tail=generator.tail + tail_moves.isel(draw=0),
+        tail_draws=generator.tail_draws + tail_moves.isel(draw=slice(1, None)),
+    )
+
+
+def _in_order(alpha: xr.DataArray, warming: float) -> xr.DataArray:
+    """Sort the Bernstein coefficients at 0 K and at ``warming``, so that no quantiles cross there."""
+    alpha, at = alpha.transpose(..., "coef", "term"), np.array([[1, 0], [1, warming or 0.01]])
+    return alpha.copy(data=np.linalg.inv(at) @ np.sort(at @ alpha.values, axis=-1))
+
+
+def headline(generator: Generator, question: Question, data: xr.Dataset, curved: bool = False) -> pd.DataFrame:
+    """The headline's row of ``event.csv``, from the generator that :func:`varied` gives."""
+    climates = question.warming.sel(climate=[COUNTERFACTUAL, question.reference])
+    other = varied(generator, data, float(climates[1]), curved)
+    return steps.answer(other, replace(question, targets=question.targets[:1], warming=climates), 1 / 16).rows[:1]
 
 
 def both_ways(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:
-    """The rows of ``both_ways.csv``.
+    """The rows of ``both_ways.csv``: the headline with and without the event's own season in the fit.
 
-    Args:
-        question: About an event that is named by its date.
-        answers: The study's own rows of ``event.csv``.
-
-    Returns:
-        ``event_in_fit`` and the columns of ``event.csv``, for the headline: first the study's own answer, and then
-        the other, unless the event lies in a part season.
+    An event is studied because it was extreme, so a fit that holds it makes it look too common, and one that lacks it
+    too rare. The study's own way, from its ``answers``, comes first. It stands alone for an event in a part season, and
+    where there is an :func:`obstacle`.
     """
     data, year = generator.data, int(question.year or 0)
     inside = bool((data["in_fit"] & (data["year"] == year)).any())
     rows = [answers[answers["climate"] == question.reference].iloc[:1]]
-    if (other := other_record(data, year)) is not None:
-        climates = question.warming.sel(climate=[COUNTERFACTUAL, question.reference])
-        headline = replace(question, targets=question.targets[:1], warming=climates)
-        rows.append(steps.answer(with_margins_of(generator, other), headline, 1 / 16).rows)
+    if (other := other_record(data, year)) is not None and not obstacle(generator):
+        rows.append(headline(generator, question, other))
     table = pd.concat(rows, ignore_index=True)
     table.insert(0, "event_in_fit", [inside, not inside][: len(table)])
     return table

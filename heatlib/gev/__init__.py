@@ -1,25 +1,5 @@
 """Chapter 3: the tail, by a spatial GEV for seasonal maxima."""
 
-from heatlib.gev.fitting import (
-    PARAMETERS,
-    SCALE_PRIORS,
-    WIDE_PRIORS,
-    calibrate,
-    fit,
-    laplacian,
-    parameters,
-    predictive_qq,
-    residuals,
-)
+from heatlib.gev.fitting import PARAMETERS, calibrate, fit, laplacian, parameters, predictive_qq, prepare, residuals
 
-__all__ = [
-    "SCALE_PRIORS",
-    "WIDE_PRIORS",
-    "PARAMETERS",
-    "laplacian",
-    "fit",
-    "calibrate",
-    "parameters",
-    "residuals",
-    "predictive_qq",
-]
+__all__ = ["PARAMETERS", "laplacian", "prepare", "fit", "calibrate", "parameters", "residuals", "predictive_qq"]

@@ -3,7 +3,8 @@ r"""The tail: a nonstationary GEV for seasonal maxima, with an ICAR field on eve
 .. math:: M_{s,t} \sim \mathrm{GEV}(c_t^\top \mu_s,\ \exp(c_t^\top \sigma_s),\ \xi_s)
 """
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,22 +17,12 @@ from heatlib.base.errors import InputError
 from heatlib.gev import likelihood
 from heatlib.record import design
 
-#: Half-normal scales of the ICAR fields: location (K), its slopes (K per K), log scale, its slopes (per K), shape.
-SCALE_PRIORS = (1.0, 1.0, 0.25, 0.25, 0.1)
-#: Prior sd of the regional location slope (K per K), log-scale slope (per K) and shape.
-WIDE_PRIORS = (5.0, 0.5, 0.25)
+_PILOT_SCALES = (0.25, 0.06, 0.025)  # of the location, log scale and shape; they only guide the sampler
 PARAMETERS = ("mu", "log_sigma", "xi")
 
 
 def laplacian(adjacency: xr.DataArray) -> NDArray:
-    """The ICAR precision: the numbers of neighbours on the diagonal, minus the adjacency.
-
-    Args:
-        adjacency: Which sites are neighbours (site, site).
-
-    Returns:
-        The matrix (site, site).
-    """
+    """The ICAR precision (site, site): the numbers of neighbours on the diagonal, minus the adjacency."""
     a = adjacency.values.astype(float)
     return np.diag(a.sum(axis=1)) - a
 
@@ -43,7 +34,8 @@ def _centred(maxima: xr.DataArray, covariates: xr.DataArray) -> tuple[NDArray, N
     return maxima.transpose("year", "site").values.astype(float), matrix.values @ back, linalg.block_diag(back, back, 1)
 
 
-def _named(theta: NDArray, dims: tuple[str, ...], suffix: str = "") -> dict[str, tuple]:
+def named(theta: NDArray, dims: tuple[str, ...], suffix: str = "") -> dict[str, tuple]:
+    """Coefficients (..., coefficient) as the variables of a Dataset."""
     p = theta.shape[-1] // 2
     return {
         "mu" + suffix: ((*dims, "coef"), theta[..., :p], {"units": "K; slopes per unit of the covariate"}),
@@ -52,8 +44,10 @@ def _named(theta: NDArray, dims: tuple[str, ...], suffix: str = "") -> dict[str,
     }
 
 
-def _stacked(fit: xr.Dataset) -> NDArray:
-    return np.concatenate([fit["mu"].values, fit["log_sigma"].values, fit["xi"].values[..., None]], axis=-1)
+def stacked(fit: xr.Dataset, suffix: str = "") -> NDArray:
+    """The inverse of :func:`named`."""
+    mu, log_sigma, xi = (fit[name + suffix].values for name in PARAMETERS)
+    return np.concatenate([mu, log_sigma, xi[..., None]], axis=-1, dtype=float)
 
 
 def prepare(
@@ -63,49 +57,39 @@ def prepare(
     max_warming: float = 4.0,
     uncertainty: str = "calibrated",
 ) -> dict[str, NDArray]:
-    """The data and priors of the model, and a pilot estimate that tells the sampler each parameter's scale.
-
-    Args:
-        maxima: Seasonal maxima (year, site), in K.
-        covariates: The warming (year) in K, or several series (year, covariate).
-        adjacency: Which sites are neighbours (site, site).
-        max_warming: The highest warming of interest, in K.
-        uncertainty: ``"paper"`` takes the paper's priors.
+    """The arrays from which a model is built. The arguments are those of :func:`fit`.
 
     Returns:
-        Plain arrays by name, for :func:`heatlib.gev.model.build`. Their covariates are centred.
+        ``maxima`` (year, site) in K, filled in where ``present`` is 0, with their ``mean`` and ``sd``; the ``design``
+        (year, coef) of ones and centred covariates; the neighbour graph's eigenvectors as ``patterns`` (site, pattern),
+        and the roots of its eigenvalues as ``roughness``; a ``pilot`` estimate of the patterns' weights (pattern,
+        coefficient), with its ``information``; and for ``uncertainty="paper"``, the sd of the paper's priors.
     """
     x, c, _ = _centred(maxima, covariates)
     p, graph = c.shape[1], laplacian(adjacency)
-    values, vectors = np.linalg.eigh(graph)
     if (np.isfinite(x).sum(axis=0) < 2 * p + 1).any():
         raise InputError("A site has almost no season complete enough for a maximum. Leave it out, or change years.")
-    if values.max() < 0.5:
-        raise InputError("No site has a neighbour, so there is no spatial field to fit. Choose a connected region.")
-    repeats = [1, p - 1, 1, p - 1, 1]
-    scale_prior = np.repeat(SCALE_PRIORS, repeats)
-    pilot = likelihood.mode(x, c, graph, scale_prior / 4)
+    values, vectors = np.linalg.eigh(graph)
+    patterns = vectors * (values > 1e-9)  # without the flat ones, departures sum to zero in each connected part
+    pilot = likelihood.mode(x, c, graph, np.repeat(_PILOT_SCALES, [p, p, 1]))
     scores, information = likelihood.derivatives(x, c, pilot)
     typical = np.median(np.diagonal(information, axis1=1, axis2=2), axis=0)
-    slope, scale_slope, shape = WIDE_PRIORS
-    prior_sd = np.repeat([np.nanstd(x), slope, 1, scale_slope, shape], repeats)
-    if uncertainty == "paper":
-        raw = design.matrix(covariates).values[:, 1:]
-        span = np.array([max(max_warming, raw[:, 0].max()), *raw[:, 1:].max(axis=0)]) - raw.min(axis=0)
-        prior_sd[1:] = [*(2 / span), 1, *(1 / span), 0.1]
-    return {
+    data = {
         "maxima": np.where(np.isnan(x), c @ pilot[:, :p].T, x),
         "present": np.isfinite(x),
         "design": c,
-        "eigenvalues": values[values > 1e-9],
-        "eigenvectors": vectors[:, values > 1e-9],
-        "prior_mean": np.repeat([np.nanmean(x), 0, np.log(np.nanstd(x)), 0, 0], repeats),
-        "prior_sd": prior_sd,
-        "scale_prior": scale_prior,
-        "information": typical,
-        "pilot": pilot.mean(axis=0),
-        "pilot_modes": vectors[:, values > 1e-9].T @ (pilot + scores.sum(axis=0) / typical),
+        "mean": np.nanmean(x),
+        "sd": np.nanstd(x),
+        "patterns": patterns,
+        "roughness": np.sqrt(np.where(values > 1e-9, values, 1)),
+        "pilot": patterns.T @ (pilot + scores.sum(axis=0) / typical),
+        "information": typical * (values > 1e-9)[:, None],
     }
+    if uncertainty == "paper":
+        raw = design.matrix(covariates).values[:, 1:]
+        span = np.array([max(max_warming, raw[:, 0].max()), *raw[:, 1:].max(axis=0)]) - raw.min(axis=0)
+        data |= {"paper_mu1": 2 / span, "paper_sigma1": 1 / span, "paper_xi": 0.1}
+    return {name: np.array(value, float, order="C") for name, value in data.items()}
 
 
 @parallel.steady
@@ -119,6 +103,7 @@ def fit(
     seed: int = 1,
     workers: int | None = None,
     backend: Literal["numba", "pymc"] | None = None,
+    build: Callable[[dict[str, NDArray]], Any] | None = None,
 ) -> xr.Dataset:
     """Sample the posterior with NUTS, for any number of covariates.
 
@@ -131,36 +116,43 @@ def fit(
             its least value to ``max_warming``.
         effort: The numbers of chains, of their steps, and of draws to keep.
         seed: Fixes the draws.
-        workers: How many chains run at once; None for all cores.
-        backend: ``"pymc"`` samples :func:`heatlib.gev.model.build` itself, which first takes about half a minute to
-            compile, and ``"numba"`` the same density written out. None takes PyMC only for ``uncertainty="paper"``.
+        workers: Accepted and not used: the chains run in turn.
+        backend: Accepted and not used: PyMC's model is always the one that is sampled.
+        build: Makes the ``pm.Model`` from the arrays of :func:`prepare`, in place of
+            :func:`heatlib.gev.model.build`. It needs the coefficients for the centred design as ``theta`` (site,
+            coefficient), and an observed variable or a potential named ``likelihood`` whose first axis is the years.
 
     Returns:
         Draws of ``mu`` (K) and ``log_sigma`` (draw, site, coef) and of ``xi`` (draw, site); their chains as
-        ``*_trace`` (chain, sweep, ...); the chains of the fields' ``scale``; and the number of ``divergences``.
+        ``*_trace`` (chain, sweep, ...); the chains of the fields' ``scale``; each year's ``influence`` (year, site,
+        coefficient); the number of ``divergences``; and whether the likelihood is the ``plain`` GEV's.
     """
     if backend not in (None, "numba", "pymc"):
         raise InputError(f"backend is {backend!r}. Give 'numba' or 'pymc', or leave it out.")
-    if backend == "pymc" or (backend is None and uncertainty == "paper"):
-        from heatlib.gev.model import sample  # PyMC and nutpie take seconds to import
-    else:
-        from heatlib.gev.sampler import sample
+    from heatlib.gev import model, sampler  # PyMC and nutpie take seconds to import
 
     for data in parallel.progress([prepare(maxima, covariates, adjacency, max_warming, uncertainty)], "GEV chains"):
-        run = sample(data, effort, seed, workers)
-    theta = run.posterior["theta"].values @ _centred(maxima, covariates)[2].T.astype(np.float32)
-    theta = theta.astype(np.float32, copy=False)
+        run = sampler.sample((build or model.build)(data), data, effort, seed)
+    x, c, back = _centred(maxima, covariates)
+    theta = run.posterior["theta"].values @ back.T
+    flat, by_season = np.concatenate(theta), np.concatenate(run.posterior["by_season"].values)
+    influence = np.tensordot(by_season - by_season.mean(axis=0), flat, (0, 0)) / len(flat)
+    gaps = by_season[:20] - [likelihood.terms(x, c, one).sum(axis=1) for one in flat[:20] @ np.linalg.inv(back).T]
     coefs = design.matrix(covariates)["coef"].values
-    fields = [f"{name} {coef}" for name in PARAMETERS[:2] for coef in coefs]
-    return xr.Dataset(
+    result = xr.Dataset(
         {
-            **_named(np.concatenate(theta)[design.thin(effort.chains * effort.nuts, effort.draws)], ("draw", "site")),
-            **_named(theta, ("chain", "sweep", "site"), "_trace"),
-            "scale": (("chain", "sweep", "field"), run.posterior["scale"].values),
+            **named(flat[design.thin(len(flat), effort.draws)].astype(np.float32), ("draw", "site")),
+            **named(theta.astype(np.float32), ("chain", "sweep", "site"), "_trace"),
+            "influence": (("year", "site", "coefficient"), influence - influence.mean(axis=0)),
             "divergences": int(run.sample_stats["diverging"].sum()),
+            "plain": np.median(abs(gaps - np.median(gaps, axis=0)).max(axis=1)) < 1e-4,
         },
-        coords={"site": maxima["site"].values, "coef": coefs, "field": [*fields, "xi"]},
+        coords={"site": maxima["site"].values, "coef": coefs},
     )
+    if "scale" in run.posterior and run.posterior["scale"].shape[2:] == theta.shape[3:]:
+        result["field"] = [*(f"{name} {coef}" for name in PARAMETERS[:2] for coef in coefs), "xi"]
+        result["scale"] = ("chain", "sweep", "field"), run.posterior["scale"].values
+    return result
 
 
 @parallel.steady
@@ -173,27 +165,32 @@ def calibrate(
 ) -> xr.Dataset:
     r"""Widen the draws by the error that comes from having these years and not others.
 
-    A draw moves by :math:`H^{-1} \sum_t e_t s_t`: one Newton step of a refit in which year :math:`t`, with score
-    :math:`s_t` over all sites, has weight :math:`1 + e_t`. :math:`H` is the posterior's curvature.
+    If year :math:`t` counted :math:`1 + e_t` times, the posterior mean would move by :math:`e_t \psi_t`. The influence
+    :math:`\psi_t` is the posterior covariance of the coefficients with that year's log likelihood (the infinitesimal
+    jackknife), so it holds for any model that was sampled. Each draw moves by :math:`\sum_t e_t \psi_t`.
+
+    The posterior's own spread holds part of that error already, and at a lone site all of it. So the spread of the
+    regional means is first narrowed by as much as is added, though never to less than nothing.
 
     Args:
         posterior: From :func:`fit`.
         maxima: The seasonal maxima (year, site) that were fitted, in K.
-        covariates: The covariates that were fitted.
-        adjacency: Which sites are neighbours (site, site).
+        covariates: Accepted and not used.
+        adjacency: Accepted and not used.
         multipliers: The :math:`e_t` (draw, year), from :func:`heatlib.record.design.year_multipliers`.
 
     Returns:
         Draws of ``mu`` (K) and ``log_sigma`` (draw, site, coef), and of ``xi`` (draw, site).
     """
-    x, c, back = _centred(maxima, covariates)
-    draws = _stacked(posterior).astype(float)
-    scores, information = likelihood.derivatives(x, c, draws.mean(axis=0) @ np.linalg.inv(back).T)
-    scales = posterior["scale"].median(["chain", "sweep"]).values
-    influence = likelihood.solve(information, laplacian(adjacency), scales, scores - scores.mean(axis=0)) @ back.T
-    weights = multipliers.transpose("draw", "year").values
-    draws += np.tensordot(weights - weights.mean(axis=0), influence, 1)
-    return xr.Dataset(_named(draws.astype(np.float32), ("draw", "site")), posterior[["mu"]].coords)
+    if "influence" not in posterior or not posterior.sizes["year"] == maxima.sizes["year"] == multipliers.sizes["year"]:
+        raise InputError("The posterior lacks the influences of these years. Give the whole result of gev.fit on them.")
+    draws, weights = stacked(posterior), multipliers.transpose("draw", "year").values
+    shifts = np.tensordot(weights - weights.mean(axis=0), posterior["influence"].values, 1)
+    own, added = (draws - draws.mean(axis=0)).mean(axis=1), shifts.mean(axis=1)
+    share, axes = linalg.eigh(added.T @ added, added.T @ added + own.T @ own + 1e-9 * np.eye(own.shape[1]))
+    kept = np.sqrt(1 - share.clip(0, 0.5) / (1 - share.clip(0, 0.5)))
+    draws += shifts - (own @ (axes * (1 - kept)) @ np.linalg.inv(axes))[:, None]
+    return xr.Dataset(named(draws.astype(np.float32), ("draw", "site")), posterior[["mu"]].coords)
 
 
 def parameters(fit: xr.Dataset, covariates: xr.DataArray | float) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:

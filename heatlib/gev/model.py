@@ -1,87 +1,43 @@
-"""The ICAR GEV as a PyMC model. All inputs are data, so one compiled model serves every record of the same size."""
-
-import warnings
-from functools import cache
-from typing import Any
+"""The spatial GEV as a PyMC model. Chapter 3 shows this code, and samples its own copy of it."""
 
 import numpy as np
-import nutpie
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 
-from heatlib.base.effort import Effort
-from heatlib.gev.likelihood import BRINK, SHAPE_LIMIT
-
-_KEPT = ["theta", "scale"]
+from heatlib.gev.likelihood import BRINK
 
 
-def build(data: dict[str, NDArray]) -> pm.Model:
-    """The model, for the arrays that :func:`heatlib.gev.fit` prepares.
+def build(data: dict[str, np.ndarray]) -> pm.Model:
+    """The spatial GEV, with its coefficients as `theta` (site, coefficient)."""
+    k = data["design"].shape[1] - 1  # the number of covariates; usually warming alone
+    with pm.Model(check_bounds=False) as model:
+        d = {name: pm.Data(name, x) for name, x in data.items()}
 
-    An ICAR field is a sum of the graph's eigenvectors with independent normal weights of variance
-    ``scale**2 / eigenvalue``. Leaving out the eigenvalues of zero makes it sum to zero in each connected component.
-    The sampler sees every weight shifted and scaled by its approximate posterior given the scale. That changes
-    no probability, and removes the funnel between a field and its scale whether the data are weak or strong.
+        # The regional values. `uncertainty: paper` brings its own standard deviations.
+        mu0 = pm.Normal("mu0", d["mean"], d["sd"], shape=1)
+        mu1 = pm.Normal("mu1", 0, d.get("paper_mu1", 5.0), shape=k)
+        sigma0 = pm.Normal("log_sigma0", pt.log(d["sd"]), 1.0, shape=1)
+        sigma1 = pm.Normal("sigma1", 0, d.get("paper_sigma1", 0.5), shape=k)
+        shape_sd = d.get("paper_xi", 0.25)
+        xi = pm.TruncatedNormal("xi", 0, shape_sd, lower=-0.4, upper=0.4, shape=1)
+        regional = pt.concatenate([mu0, mu1, sigma0, sigma1, xi])
 
-    Args:
-        data: From :func:`heatlib.gev.fitting.prepare`.
+        # The sites' departures (3.3), as weights of the neighbour graph's patterns.
+        scale = pm.HalfNormal("scale", [1.0] + [1.0] * k + [0.25] + [0.25] * k + [0.1])
+        prior_sd = scale / d["roughness"][:, None]
+        # Each weight is N(0, prior_sd). The sampler sees it in standard units, as z.
+        unit = (prior_sd**-2 + d["information"]) ** -0.5
+        guess = unit**2 * d["information"] * d["pilot"]
+        z = pm.Normal("z", -guess / unit, prior_sd / unit)
+        theta = pm.Deterministic("theta", regional + d["patterns"] @ (guess + unit * z))
 
-    Returns:
-        The model, with the coefficients as ``theta`` (site, coefficient).
-    """
-    with pm.Model() as model:
-        d = {name: pt.specify_shape(pm.Data(name, value), value.shape) for name, value in data.items()}
-        coefficients, p = len(data["prior_mean"]), data["design"].shape[1]
-
-        scale = pm.HalfNormal("scale", d["scale_prior"], shape=coefficients)
-        prior_variance = scale**2 / d["eigenvalues"][:, None]
-        variance = 1 / (1 / prior_variance + d["information"])
-        centre, sd = variance * d["information"] * d["pilot_modes"], pt.sqrt(variance)
-        modes = pm.Normal("modes", -centre / sd, pt.sqrt(prior_variance) / sd, shape=data["pilot_modes"].shape)
-
-        pilot, unit = d["pilot"][:-1], 1 / pt.sqrt(d["information"][:-1] * data["maxima"].shape[1])
-        offset = pm.Normal("offset", (d["prior_mean"][:-1] - pilot) / unit, d["prior_sd"][:-1] / unit, shape=2 * p)
-        shape = pm.Uniform("shape", -SHAPE_LIMIT, SHAPE_LIMIT, shape=1)
-        pm.Potential("shape_prior", -0.5 * (shape[0] / d["prior_sd"][-1]) ** 2)
-        regional = pt.concatenate([pilot + unit * offset, shape])
-        theta = pm.Deterministic("theta", regional + d["eigenvectors"] @ (centre + sd * modes))
-
-        mu, log_sigma = d["design"] @ theta[:, :p].T, d["design"] @ theta[:, p:-1].T
-        xi = pt.where(pt.abs(theta[:, -1]) < 1e-8, 1e-8, theta[:, -1])
-        stretched = xi * (d["maxima"] - mu) * pt.exp(-log_sigma)
-        inside = pt.maximum(stretched, BRINK - 1)
-        v = (pt.log1p(inside) + (stretched - inside) / BRINK) / xi
-        pm.Potential("likelihood", (d["present"] * (-log_sigma - (1 + xi) * v - pt.exp(-v))).sum())
+        # The GEV (3.1, 3.2), by year and site. Its upper bound is softened at BRINK.
+        mu = d["design"] @ theta[:, : k + 1].T
+        log_sigma = d["design"] @ theta[:, k + 1 : -1].T
+        shape = pt.where(abs(theta[:, -1]) < 1e-6, 1e-6, theta[:, -1])
+        room = 1 + shape * (d["maxima"] - mu) * pt.exp(-log_sigma)
+        inside = pt.where(room > BRINK, room, BRINK)
+        gumbel = (pt.log(inside) + (room - inside) / BRINK) / shape
+        log_density = -log_sigma - (1 + shape) * gumbel - pt.exp(-gumbel)
+        pm.Potential("likelihood", d["present"] * log_density)
     return model
-
-
-def _start(data: dict[str, NDArray]) -> dict:
-    size = len(data["pilot"])
-    modes = np.zeros(data["pilot_modes"].shape)
-    return {"scale": np.full(size, 0.05), "modes": modes, "offset": np.zeros(size - 1), "shape": np.array([-0.05])}
-
-
-@cache
-def _compiled(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> Any:
-    data = {name: np.ones(shape) for name, shape in shapes}
-    return nutpie.compile_pymc_model(build(data), initial_points=_start(data), var_names=_KEPT, freeze_model=False)
-
-
-def sample(data: dict[str, NDArray], effort: Effort, seed: int, cores: int | None) -> Any:
-    """Run NUTS and return ArviZ inference data.
-
-    Args:
-        data: From :func:`heatlib.gev.fitting.prepare`.
-        cores: How many chains run at once; None for all cores.
-
-    Returns:
-        Chains of ``theta`` (site, coefficient) and of each field's ``scale``.
-    """
-    data = {name: np.ascontiguousarray(value, dtype=float) for name, value in data.items()}
-    sizes: dict = {"chains": effort.chains, "tune": effort.tune, "draws": effort.nuts}
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():  # no C compiler needed
-        warnings.filterwarnings("ignore", "Numba will use object mode|overflow encountered|invalid value encountered")
-        compiled = _compiled(tuple((name, value.shape) for name, value in data.items())).with_data(**data)
-        return nutpie.sample(compiled, **sizes, seed=seed, cores=cores, progress_bar=False, save_warmup=False)

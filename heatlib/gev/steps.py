@@ -1,5 +1,8 @@
 """The steps of chapter 3, each for all worlds at once."""
 
+from functools import partial
+
+import numpy as np
 import xarray as xr
 
 from heatlib.base import diagnostics
@@ -27,12 +30,14 @@ def sample(seasons: xr.Dataset, job: Job) -> xr.Dataset:
 
     Args:
         seasons: From :func:`maxima`.
-        job: The study.
+        job: The study. Its ``build_gev`` makes the model; without one it is :func:`heatlib.gev.model.build`.
 
     Returns:
         The result of :func:`heatlib.gev.fit`, by ``world``.
     """
-    study, fit = job.study, job.cached(fitting.fit)
+    from heatlib.gev import model  # PyMC takes seconds to import
+
+    study, fit = job.study, partial(job.cached(fitting.fit), build=job.build_gev or model.build)
     rest = sites.adjacency(seasons), study.max_warming, study.uncertainty, job.effort, study.seed, job.workers
     return worlds.join({w: fit(one["maxima"], one["gmst"], *rest) for w, one in worlds.split(seasons).items()})
 
@@ -65,8 +70,14 @@ def result(posterior: xr.Dataset, draws: xr.Dataset) -> Result:
         draws: From :func:`calibrate`.
 
     Returns:
-        The draws, their ``estimate``, and the chains' ``convergence``.
+        The draws, their ``estimate``, and the chains' ``convergence``. The estimate's attribute ``covariance`` is the
+        posterior's, of the regional means (world, coefficient, coefficient), flattened. :mod:`.attribution.refit`
+        reads the priors from it. It is NaN if the likelihood is not the plain GEV's.
     """
     convergence = diagnostics.convergence(posterior[[f"{name}_trace" for name in fitting.PARAMETERS]])
     convergence["divergences"] = posterior["divergences"].sum()
-    return {"": draws, "estimate": posterior[list(fitting.PARAMETERS)].mean("draw"), "convergence": convergence}
+    regional = fitting.stacked(posterior, "_trace").mean(axis=-2)
+    covariance = np.ravel([np.cov(np.concatenate(chains).T) for chains in regional])
+    estimate = posterior[list(fitting.PARAMETERS)].mean("draw")
+    estimate.attrs = {"covariance": np.where(posterior["plain"].all(), covariance, np.nan)}
+    return {"": draws, "estimate": estimate, "convergence": convergence}
