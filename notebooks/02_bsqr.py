@@ -13,12 +13,14 @@
 # # 2. The bulk: spatial quantile regression
 #
 # How does the distribution of a summer day's temperature change as the world warms? It may shift, and it may also
-# widen, so the mean is not enough.
+# widen, so the mean is not enough. We follow its *quantiles*: the 0.9 quantile is the value that nine days in ten stay
+# below. By the *bulk* we mean all but the rarest days, from the 0.05 to the 0.95 quantile.
 #
 # > **In this chapter**
 # >
-# > **Aims.** Fit every quantile as a line in warming, share information between sites, give the result an honest
-# > interval, and use it to take the trend and the season out of the data.
+# > **Aims.** Fit each quantile of the daily temperature as a straight line in global warming. Share information
+# > between sites with a Gibbs sampler, give the result an honest interval, and use it to take the trend and the season
+# > out of the data.
 # >
 # > **Prerequisites.** [Chapter 1](01_data.ipynb), and linear regression with its standard errors.
 # >
@@ -128,9 +130,10 @@ import numpy as np
 from scipy import optimize, signal
 
 from heatlib import bsqr
-from heatlib.bsqr import quantreg, steps
+from heatlib.base import arrays
+from heatlib.bsqr import gibbs, quantreg, steps
 from heatlib.plots import bulk as plot
-from heatlib.plots import maps, report, toys
+from heatlib.plots import maps, prose, report, toys
 from heatlib.publishing.exercises import check_answer
 from heatlib.record import sites
 from heatlib.record.steps import in_fit
@@ -182,7 +185,8 @@ toys.quantile_line(x, y, best, tau, pinball)
 #
 # ## The first stage: every site by itself
 #
-# We do this at every site $s$, for the levels $\tau = 0.05, 0.10, \dots, 0.95$, with the warming $c$ as the predictor:
+# We do this at every site $s$, for the levels $\tau = 0.05, 0.10, \dots, 0.95$, with the global warming $c$ of each year as
+# the predictor, or *covariate*:
 #
 # $$
 # q(\tau \mid c, s) = \beta_0(\tau, s) + c\,\beta_1(\tau, s). \tag{2.1}
@@ -197,13 +201,14 @@ days, lines = record["adjusted"].isel(site=site), first["beta"].sel(world="factu
 plot.quantile_lines(days, record["gmst"], lines.isel(site=site))
 
 # %% [markdown]
-# **Figure 2.2.** The study's central site. Each column of dots is one season, placed at that year's warming.
+# **Figure 2.2.** Three quantile lines at the study's central site. Each column of dots is one season, placed at that
+# year's warming.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 say(
-    f"This is {text(data['name'].values[site])}. Parallel lines would mean that the distribution only shifts. Lines "
-    "that fan out mean that hot days warm faster than cool ones."
+    f"These are the {prose.DAILY[study.quantity]} at {text(data['name'].values[site])}. Parallel lines would mean that "
+    "the distribution only shifts. Lines that fan out mean that hot days warm faster than cool ones."
 )
 
 # %% [markdown]
@@ -242,19 +247,72 @@ say(
 plot.basis()
 
 # %% [markdown]
-# **Figure 2.3.** Left: the bumps $B_m$. Right: what multiplies each *increment* $\delta_{jl}$; a constant, and then
-# steps that only rise.
+# **Figure 2.3.** Left: the bumps $B_m$. Right: the curves that multiply the *increments* $\delta_{jl}$, which are the
+# differences between successive weights $\alpha_{jm}$. The first is a constant, and the others are smooth steps upwards.
 #
-# So the quantiles stay in order if every step has a positive weight, $\delta_{0l} + c\,\delta_{1l} > 0$. That need only
-# be checked at the lowest and the highest warming.
+# A sum of upward steps rises. So the quantiles stay in order if every step has a positive weight,
+# $\delta_{0l} + c\,\delta_{1l} > 0$. Since that is a straight line in $c$, it need only be checked at the lowest and the
+# highest warming.
 #
-# The prior ties the sites together. The values of an increment at all sites are jointly normal, with a correlation of
-# $\exp(-\text{distance} / \text{range})$. Its mean, variance and range are estimated too, so the data decide how alike
-# the neighbours are.
+# The prior ties the sites together. The values of one increment at all sites are jointly normal, with a correlation of
+# $\exp(-\text{distance} / \text{range})$. For the intercept, their means follow a *base* distribution, a normal one
+# with some skew. For the slope, the mean is one number for all quantiles. These means, the variances and the ranges are
+# estimated too, so the data decide how alike the neighbours are.
 #
-# The posterior has no simple formula, so we describe it by random *draws* from it. The middle 95% of the draws is an
-# interval. A *Gibbs sampler* makes them by turns, drawing each group of unknowns while it holds the others fixed. One
-# such sequence is a *chain*, and we run several. Each draw is then moved to the nearest curves that do not cross.
+# ## The Gibbs sampler
+#
+# The posterior has no simple formula, so we describe it by random *posterior draws*. The middle 95% of the draws is an
+# interval. A *Gibbs sampler* makes the draws by turns: it draws one group of unknowns as if all others were known, then
+# the next group, and so on. One round through all groups is a *sweep*, and a sequence of sweeps is a *chain*.
+#
+# Here is one sweep. Most groups have a standard distribution once the others are fixed. The base has none, and takes a
+# *Metropolis step*: propose a small random move, and accept it with a chance equal to the ratio of the densities.
+
+# %% tags=["model"] module="bsqr/plain.py"
+
+# %% [markdown]
+# This plain sweep is for reading, and **an edit to it changes no later result**. Its first step solves for 30 unknowns
+# a site all at once, which is too slow for hundreds of sites. The sampler that runs is a compiled one,
+# `heatlib.bsqr.gibbs`, which rotates the unknowns so that they become independent. The two must have the same
+# posterior. Let us run both on up to three sites.
+
+# %% tags=["book-only"]
+few = record.isel(site=slice(3))
+lines_of_few = quantreg.fit(few["adjusted"], few["gmst"] - few["gmst"].mean())
+beta, distance = lines_of_few["beta"].values, arrays.distances(few["xy"].values)
+covariance = lines_of_few["covariance"].values.reshape(len(beta), 38, 38)
+
+base = np.array([beta[:, 0].mean(), np.log(float(few["adjusted"].std())), 0])
+state, slow = (None, [0.1, 0.1], [300, 300], base, beta[:, 1].mean()), []
+for _ in range(min(job.effort.gibbs, 1200)):
+    state = sweep(state, beta, covariance, distance, rng)
+    slow.append(state[0])
+slow = np.array(slow[len(slow) // 6 :])  # the first draws remember where they began
+
+levels = lines_of_few["tau"].values
+fast, _ = gibbs.chain(beta, covariance, levels, distance, gibbs.SLOPE_SD, 2000, [1])
+slow, fast = slow[:, 0] @ BASIS.T, fast[:, 0] @ BASIS.T  # the first site's curves
+plot.agreement({"plain sweep": slow, "fast sampler": fast}, levels)
+
+# %% [markdown]
+# **Figure 2.4.** The posterior mean and 95% interval of the first site's two curves, from both samplers. The intercept
+# is shown as its difference from the first sampler's mean, since its interval would otherwise be too thin to see.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+gap = abs(slow.mean(axis=0) - fast.mean(axis=0)) / fast.std(axis=0)
+ratio = slow.std(axis=0) / fast.std(axis=0)
+words = (
+    f"The two means differ by at most {gap.max():.2f} posterior standard deviations, and the ratio of the standard "
+    f"deviations lies between {ratio.min():.2f} and {ratio.max():.2f}. Chains this short always differ a little. "
+)
+if data.sizes["site"] == 1:
+    words += "This study has one site and so no neighbours: the range plays no part, and the prior only smooths over τ."
+say(words)
+
+# %% [markdown]
+# Now the fast sampler runs several chains on all sites. Afterwards, each draw whose quantile lines cross is moved to
+# the nearest set of lines that do not.
 
 # %%
 posterior = steps.sample(first, data, job)
@@ -281,7 +339,8 @@ errors = {
 toys.intervals(slope, errors, truth=1.5)
 
 # %% [markdown]
-# **Figure 2.4.** A toy. The 95% intervals of the first 40 studies. The estimates are the same on both sides.
+# **Figure 2.5.** A toy. The 95% intervals of the first 40 studies. The estimates are the same on both sides, and only
+# the standard errors differ.
 #
 # > **Try it**
 # >
@@ -290,10 +349,12 @@ toys.intervals(slope, errors, truth=1.5)
 # Our posterior makes the same mistake, and also counts every site as new evidence. Only *years* are close to
 # independent. The usual cure is the *bootstrap*: resample whole years and fit again, hundreds of times.
 #
-# We get the same without refitting. If year $t$ counted $1 + e_t$ times, the estimate would move by about
-# $e_t\, \psi_t$, where the year's *influence* $\psi_t$ comes from the one fit that we have. We *calibrate* each draw by
-# adding $\sum_t e_t\, \psi_t$, with random normal $e_t$. All days and sites of a year share one $e_t$, so their
-# dependence is carried along.
+# We can get nearly the same without fitting again. In a resample, year $t$ counts $1 + e_t$ times, where $e_t$ is
+# random with a mean of 0 and a standard deviation of about 1. That moves the estimate by about $e_t\, \psi_t$. The
+# number $\psi_t$ is called the year's *influence*, and it can be worked out from the one fit that we have.
+#
+# So we add $\sum_t e_t\, \psi_t$ to each posterior draw, with new random $e_t$ for each draw. We call this *calibrating*
+# the draws. All days and sites of a year share one $e_t$, so their dependence is kept without being modelled.
 
 # %%
 alpha = steps.calibrate(posterior, first, data, job)
@@ -306,8 +367,8 @@ if data.attrs["truth"]:
 plot.slopes(slopes, regional(lines.sel(coef="gmst")), truth)
 
 # %% [markdown]
-# **Figure 2.5.** How much each quantile warms for 1 K of global warming, averaged over the region. The bands are 95%
-# intervals.
+# **Figure 2.6.** How much each quantile warms for 1 K of global warming, averaged over the region. The bands are 95%
+# intervals, before and after calibration. The dots are the estimates of the first stage.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -319,7 +380,7 @@ for way, head in {"calibrated": "Calibrated", "paper": "Independent days"}.items
 if truth is not None:
     rows["Truth"] = truth.sel(tau=[0.05, 0.5, 0.95]).values
 say(
-    f"At the median the calibrated interval is {spread.sel(way='calibrated') / spread.sel(way='paper'):.0f} times as "
+    f"At the median the calibrated interval is {spread.sel(way='calibrated') / spread.sel(way='paper'):.1f} times as "
     "wide. It is the one that covers the truth in [repeated trials](../book/measurements.md#coverage).\n\n"
     + report.table(rows)
 )
@@ -327,8 +388,8 @@ say(
 # %% [markdown]
 # ## More hot days
 #
-# Read the fitted quantiles backwards: which level $\tau$ does the threshold have? Then $1 - \tau$ is the chance of a
-# hot day, at any warming.
+# A day is *hot* if it passes the threshold of chapter 1. At any warming, we can look up which quantile $\tau$ that
+# threshold has become. Then $1 - \tau$ is the chance of a hot day.
 
 # %% tags=["hide-input", "book-only"] jupyter={"source_hidden": true}
 # Maps the rise in that chance. A seasonal threshold is taken at its mean.
@@ -342,14 +403,14 @@ change = {
 }
 maps.fields(
     data,
-    {label: 100 * rise for label, rise in change.items()},
+    {f"At {label} of warming": 100 * rise for label, rise in change.items()},
     "Maps of the rise in the chance of a hot day at each level of warming.",
     shared="Rise in the chance of a hot day (percentage points)",
 )
 
 # %% [markdown]
-# **Figure 2.6.** The rise in the chance of a hot day. It is fastest where the slope is large compared with the spread
-# from day to day.
+# **Figure 2.7.** The rise in the chance of a hot day, compared with a climate without warming. It is largest where the
+# slope is large compared with the spread from day to day.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -362,7 +423,8 @@ say(
 # %% [markdown]
 # ## Taking the trend out
 #
-# Do the same for every observed day, in the climate of its own year:
+# In the same way, we can look up the quantile level of every observed anomaly $X$, at site $s$ on day $d$ of year $t$,
+# in the climate of its own year:
 #
 # $$
 # \hat U(s, d, t) = q^{-1}\big(X(s, d, t) \mid c(t), s\big). \tag{2.4}
@@ -378,15 +440,17 @@ pooled = steps.detrend(posterior, data)
 plot.uniformity(pooled)
 
 # %% [markdown]
-# **Figure 2.7.** A good fit gives flat histograms. The right one magnifies the part that matters for heatwaves.
+# **Figure 2.8.** Histograms of $\hat U$. A good fit makes them flat. The right one magnifies the part that matters
+# for heatwaves.
 #
 # Beyond $\tau = 0.05$ and $0.95$ the curves are continued with a normal tail. That only serves to rank the hottest
 # days. How hot they can get is the next chapter's question.
 #
 # ## Taking the season out
 #
-# So far all days of the season share one distribution. Anomalies have lost the cycle of the mean, but not that of the
-# *spread*. Where early summer is more changeable than high summer, it gets more than its share of the hot days, and
+# So far all days of the season share one distribution. Taking anomalies has removed the seasonal cycle of the
+# mean, but not that of the *spread*.
+# Where early summer is more changeable than high summer, it gets more than its share of the hot days, and
 # heatwaves crowd into a few weeks.
 
 # %%
@@ -397,8 +461,8 @@ before, after = pooled.sel(world="factual"), seasonal["uniform"].sel(world="fact
 plot.by_date({"among all days": before, "after the seasonal step": after})
 
 # %% [markdown]
-# **Figure 2.8.** The share of days with $\hat U > 0.9$, week by week. Bars are two standard errors, counted in years.
-# Without a cycle, the points would scatter round the dashed line.
+# **Figure 2.9.** The share of days with $\hat U > 0.9$, week by week. Bars show two standard errors, with years as
+# the independent units. Without a cycle, the points would scatter round the dashed line.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -422,9 +486,11 @@ say(
 # $$
 #
 # The smooth curves $a$, $b$ and $g$ move the centre, the spread and the skew through the season. The function $h$ is
-# nearly $z$ itself, and keeps all days together standard normal. Putting each day's own $z$ into (2.5) gives its level
-# among the days *of the same date*. From now on, that is $\hat U$. What remains in it is the pattern of the weather,
-# the subject of chapter 4.
+# nearly $z$ itself; it makes a small correction so that all days taken together stay standard normal.
+#
+# Putting each day's own $z$ into (2.5) gives its level among the days *of the same date*. From now on, $\hat U$ means
+# this level. Site, warming and date have all been taken out of it. What remains is the pattern of the weather in space
+# and time, which is the subject of chapter 4.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Saves this chapter's results for the later ones.
@@ -435,9 +501,9 @@ run.keep(result)
 # Writes the text below, with the numbers of this run.
 say(
     "**Did the chains run long enough?** "
-    "Two numbers tell. $\\hat R$ compares the spread of all chains with that within "
-    "each, and should be at most 1.01. The *effective sample size* (ESS) is the number of independent draws that they "
-    "are worth, and should be 400 or more. Here "
+    "Two numbers tell. $\\hat R$ compares the spread of all chains together with the spread within each chain, and "
+    "should be at most 1.01. Successive draws resemble each other, and the *effective sample size* (ESS) is the number "
+    "of independent draws that they are worth. It should be 400 or more. Here "
     + report.convergence(result["convergence"])
 )
 
@@ -446,7 +512,8 @@ say(
 #
 # - Quantile regression lets the whole distribution respond to warming, not only its mean.
 # - Positive increments keep quantiles in order, and a spatial prior steadies each site's curve.
-# - The evidence is counted in years. More days and sites in the same weather add little.
+# - A Gibbs sampler draws each group of unknowns in turn, given the others.
+# - Years are the independent pieces of evidence. More days and more sites in the same weather add little.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). The two stages are those of Reich, Fuentes and Dunson
 # (2011). The calibration and the seasonal step are [departures](../book/departures.md) from the paper.

@@ -12,16 +12,16 @@
 # %% [markdown]
 # # 3. The tail: a spatial GEV
 #
-# The quantile model stops at $\tau = 0.95$, and a record heatwave lies far above that. How hot can a day get?
+# Chapter 2 describes days up to the 95th percentile, and a record heatwave lies far above that. How hot can a day get?
 #
 # > **In this chapter**
 # >
-# > **Aims.** Fit a distribution to each season's hottest day, let it move with warming and vary smoothly in space, and
-# > check the fit.
+# > **Aims.** Fit a distribution to each season's hottest day, and let it move with warming and vary smoothly in space.
+# > Write that model in PyMC, check its priors, its sampler and its fit, and change it.
 # >
-# > **Prerequisites.** Priors, draws and calibration from [chapter 2](02_bsqr.ipynb).
+# > **Prerequisites.** Priors, posterior draws and the bootstrap of years, from [chapter 2](02_bsqr.ipynb).
 # >
-# > **Time.** 75 minutes, with the exercises.
+# > **Time.** 90 minutes, with the exercises.
 
 # %% tags=["parameters"] jupyter={"source_hidden": true}
 # A setting left at ... is as in the study. Change one here, or pass it with papermill -p.
@@ -123,15 +123,18 @@ from heatlib.publishing.notebook import Run, say
 run = Run.start("gev", globals())
 study, job = run.study, run.job
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
 from heatlib import gev
-from heatlib.gev import steps
-from heatlib.plots import maps, report, toys
+from heatlib.base import diagnostics
+from heatlib.gev import sampler, steps
+from heatlib.plots import maps, prose, report, toys
 from heatlib.plots import tail as plot
 from heatlib.publishing.exercises import check_answer
-from heatlib.record import design, worlds
+from heatlib.record import design, sites, worlds
 from heatlib.studies import synthetic
 
 data = run.load("data")
@@ -144,8 +147,9 @@ def regional(field):
 # %% [markdown]
 # ## A GEV at one site
 #
-# Means of many values tend to a normal distribution, whatever the values' own. Maxima have a limit law too, the
-# *generalised extreme value* (GEV) distribution. That gives us a reason to trust one family of curves beyond the data.
+# The mean of many values is close to normally distributed, whatever the distribution of the values themselves. There is
+# a similar theorem for the maximum of many values: it is close to a *generalised extreme value* (GEV) distribution.
+# That gives us a reason to trust this one family of curves beyond the range of the data.
 #
 # Make up 60 summers, and keep the hottest day of each. SciPy fits the GEV by *maximum likelihood*: it finds the
 # parameters under which these 60 numbers are most probable.
@@ -177,8 +181,8 @@ toys.maxima(days, law)
 plot.shapes()
 
 # %% [markdown]
-# **Figure 3.2.** Three shapes. A few dozen maxima could hardly tell the densities apart, but the return levels part
-# widely.
+# **Figure 3.2.** GEV distributions with three shapes. A few dozen maxima could hardly tell the densities on the left
+# apart, but the return levels on the right differ widely.
 #
 # With $\xi < 0$, as is usual for temperature, the return level flattens towards an upper bound. So $\xi$ matters most,
 # and is hardest to estimate.
@@ -199,57 +203,131 @@ def fitted(values):
 toys.neighbours([fitted(one) for one in samples], fitted(samples.ravel()), true_law)
 
 # %% [markdown]
-# **Figure 3.3.** A toy. All differences between the grey curves are noise.
+# **Figure 3.3.** A toy. The grey curves are the fits of single sites. Since the sites share one true GEV, all
+# differences between them are noise.
 #
 # > **Try it**
 # >
 # > How many years does one site need to do as well as the ten together?
 #
-# Real sites are alike but not equal, so we want something between fitting them alone and lumping them.
+# Real sites are alike but not equal, so we want something between fitting each alone and pooling them all.
 #
 # ## The model
 #
-# At each site $s$, the location and the scale follow the warming $c$:
+# At each site $s$, the location and the scale depend on a *covariate*, the global warming $c$ of that year:
 #
 # $$
 # \mu = \mu_{0,s} + \mu_{1,s}\, c, \qquad \log\sigma = \log\sigma_{0,s} + \sigma_{1,s}\, c, \qquad \xi = \xi_s.
 # \tag{3.2}
 # $$
 #
-# Each of these five coefficients is a regional value plus the site's own departure, $b + \ell\, v_s$. The departures
-# sum to zero, and have a prior that dislikes differences between neighbours $i \sim k$:
+# Each of these five coefficients is a regional value $b$ plus the site's own departure from it, $b + \ell\, v_s$. The
+# departures sum to zero. Their prior makes large differences between neighbouring sites, $i \sim k$, improbable:
 #
 # $$
 # p(v) \propto \exp\Big\{-\frac12 \sum_{i \sim k} (v_i - v_k)^2\Big\}. \tag{3.3}
 # $$
 #
-# This is the *intrinsic conditional autoregressive* (ICAR) prior. It expects each site near the mean of its neighbours.
-# With $\ell = 0$ all sites are lumped, and with a large $\ell$ each stands alone. We estimate $\ell$, so the data
-# decide.
+# This is the *intrinsic conditional autoregressive* (ICAR) prior. It expects each site to lie near the mean of its
+# neighbours. The number $\ell$ sets the size of the departures: with $\ell = 0$ all sites are pooled, and with a large
+# $\ell$ each stands alone. We estimate $\ell$, so the data decide.
 #
-# The draws come from the *No-U-Turn sampler*, which follows the slope of the posterior to take long steps through it.
+# The regional values and $\ell$ need priors too. Each should allow all that is physically plausible, and little else.
+#
+# | Unknown | Prior | Why |
+# |---|---|---|
+# | $\mu_0$, $\log\sigma_0$ | Normal, about the mean and the log standard deviation of all maxima | They only set the order of magnitude. In the code they hold at the record's mean warming, where the data say most. |
+# | $\mu_1$ | Normal, 0 ± 5 K per K | Hot days on land can warm three times as fast as the globe. The prior must not rule that out, nor presume any warming. |
+# | $\sigma_1$ | Normal, 0 ± 0.5 per K | Two standard deviations let 1 K of warming multiply the spread by 2.7, or divide it by that. |
+# | $\xi$ | Normal, 0 ± 0.25, cut off at ±0.4 | Values near −0.2 are usual for temperature. Beyond ±0.5 the likelihood is irregular or the variance infinite. |
+# | $\ell$ | Half-normal: 1 for $\mu$, 0.25 for $\log\sigma$, 0.1 for $\xi$ | These are larger than the differences that neighbours plausibly have. |
+#
+# Here is the model in [PyMC](https://www.pymc.io), a library in which one states the priors and the likelihood, and
+# which works out the rest. **This cell is the model that is sampled.** If you edit it, every later result follows.
+
+# %% tags=["model"] module="gev/model.py"
+
+# %% [markdown]
+# The middle part needs a word. Any map of departures is a weighted sum of fixed *patterns*, from one broad gradient to
+# a chequerboard. (They are the eigenvectors of the neighbour graph.) Equation (3.3) says that the weights are
+# independent and normal, and smaller for rougher patterns. The sampler works best if its unknowns are all of size one,
+# so each weight is shifted and scaled by a rough first estimate. That changes no probability.
+#
+# ### What do the priors believe?
+#
+# Priors that look harmless one by one can be absurd together. To find out, draw coefficients from the priors alone,
+# and look at the climates that they describe. This is called a *prior predictive check*.
 
 # %%
 seasons = steps.maxima(data)
-posterior = steps.sample(seasons, job)
-draws = steps.calibrate(posterior, data, job)
+seen, neighbours = seasons.sel(world="factual"), sites.adjacency(data)
+arrays = gev.prepare(
+    seen["maxima"], seen["gmst"], neighbours, study.max_warming, study.uncertainty
+)
+
+# %% tags=["book-only"]
+centre = sites.nearest(data, *sites.centre(data))
+imagined = sampler.prior(build(arrays), draws=200)  # draw, site, coefficient
+plot.prior_predictive(imagined[:, centre], seen.isel(site=centre))
+
+# %% [markdown]
+# **Figure 3.4.** The priors at the central site, before the fit. Left: each grey line is the median of the season's
+# hottest day under one draw. Right: maxima simulated from such draws. Good priors are much wider than the observations
+# and still of the right order: tens of kelvin, and not thousands.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+words = f"This study is of {prose.DAILY[study.quantity]}, and the “hottest day” is the season's highest of those. "
+if not neighbours.any():
+    words += "No site here has a neighbour, so all departures are zero and the model is one GEV with five coefficients."
+say(words)
+
+# %% [markdown]
+# ## Sampling
+#
+# The posterior draws come from the *No-U-Turn sampler* (NUTS), in the library nutpie. It follows the gradient of the
+# log posterior, and so can take long steps among hundreds of unknowns. PyMC derives that gradient and compiles it,
+# which takes about half a minute the first time that a model is used.
+
+# %%
+posterior = steps.sample(seasons, replace(job, build_gev=build))
+draws = steps.calibrate(posterior, data, job)  # explained below
 result = steps.result(posterior, draws)
 
 # %% tags=["book-only"]
-chains = posterior[["mu_trace", "log_sigma_trace", "xi_trace"]].sel(world="factual")
-plot.traces(plot.named(regional(chains), "_trace"))
+traces = posterior[["mu_trace", "log_sigma_trace", "xi_trace"]].sel(world="factual")
+chains = plot.named(regional(traces), "_trace")
+plot.traces(chains)
 
 # %% [markdown]
-# **Figure 3.4.** The regional means of the five coefficients, draw by draw, with a colour for each chain. Chains that
+# **Figure 3.5.** The regional means of the five coefficients, draw by draw, with a colour for each chain. Chains that
 # ran long enough overlap and look like noise.
+#
+# The library ArviZ puts that into numbers. `r_hat` should be at most 1.01. The effective sample sizes, for the centre
+# of the posterior and for its tails, should be 400 or more. `mcse_mean` is the error that the mean has because the
+# number of draws is finite; it should be small beside the posterior's standard deviation, `sd`.
+
+# %% tags=["book-only"]
+import arviz as az
+
+summary = az.summary({name: chain.values for name, chain in chains.items()})
+summary[["mean", "sd", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"]]
+
+# %% [markdown]
+# NUTS has one more warning. A step *diverges* when the density changes too abruptly for the sampler to follow, and the
+# draws may then miss a part of the posterior. A GEV with $\xi < 0$ invites that: if a step puts the upper bound below an
+# observed maximum, the likelihood drops to zero like a cliff. The model therefore turns the last hundredth of the way
+# to the bound (`BRINK`) into a steep slope. At $\xi = -0.3$ that affects a probability of two in ten million.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 total = posterior.sizes["world"] * job.effort.chains * job.effort.nuts
+diverged = int(result["convergence"]["divergences"])
+verdict = "**Treat the draws with caution.** Is the model edited, or does one site have a faulty extreme value?"
 say(
-    f"Over every coefficient at every site, {report.convergence(result['convergence'])} Of {total:,} steps, "
-    f"{int(result['convergence']['divergences'])} *diverged*: they were rejected after running into a wall, such as an "
-    "upper bound below an observed maximum. A few per cent are to be expected; many more would put the draws in doubt."
+    f"For the coefficients of single sites (up to {diagnostics.SITES} are examined), "
+    f"{report.convergence(result['convergence'])} Of {total:,} steps, {diverged or 'none'} diverged. "
+    + verdict * (diverged > 0.005 * total)
 )
 
 # %% [markdown]
@@ -260,7 +338,7 @@ estimate = result["estimate"].sel(world="factual")
 maps.fields(data, plot.named(estimate), "Maps of the five GEV coefficients.")
 
 # %% [markdown]
-# **Figure 3.5.** The posterior mean of each coefficient.
+# **Figure 3.6.** The posterior mean of each coefficient.
 #
 # $\mu_0$ is a typical season's hottest anomaly without warming, and $\sigma_0$ its spread from year to year. $\mu_1$
 # is the rise of that day for 1 K of global warming, and $\sigma_1$ the relative growth of its spread. Read the colour
@@ -269,8 +347,15 @@ maps.fields(data, plot.named(estimate), "Maps of the five GEV coefficients.")
 # ## An honest interval
 #
 # The toy's ten sites were independent, and real neighbours are not. The likelihood treats one heatwave that sets fifty
-# records as fifty pieces of evidence. That is why the code above calibrates the draws, as in chapter 2. A year has the
-# same random $e_t$ as there, so a draw in which ordinary days warm fast has hottest days that warm fast too.
+# records as fifty pieces of evidence, so the posterior is too narrow. That is why the code above *calibrates* the draws
+# with the bootstrap of whole years from chapter 2.
+#
+# That bootstrap needs each year's influence $\psi_t$: how far the estimate would move if the year counted twice. The
+# draws themselves tell. Counting a year twice favours the draws under which it is likely, so $\psi_t$ is the covariance,
+# over the draws, between the coefficients and that year's log likelihood. This holds for any model in the cell above.
+#
+# Each year gets the same random weight as in chapter 2. So a draw in which ordinary days warm fast has hottest days
+# that warm fast too.
 
 # %% tags=["book-only"]
 fit, truth = draws.sel(world="factual"), None
@@ -279,7 +364,7 @@ if data.attrs["truth"]:
 plot.caterpillars(fit, truth)
 
 # %% [markdown]
-# **Figure 3.6.** Each vertical line is one site's 95% interval, before and after calibration.
+# **Figure 3.7.** Each vertical line is one site's 95% interval, before and after calibration.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -295,7 +380,7 @@ if truth is not None:
 spread = means[plot.TITLES["mu1"]].std("draw")
 say(
     "For the regional slope $\\mu_1$, the calibrated interval is "
-    f"{spread.sel(way='calibrated') / spread.sel(way='paper'):.0f} times as wide as the posterior's own. "
+    f"{spread.sel(way='calibrated') / spread.sel(way='paper'):.1f} times as wide as the posterior's own. "
     + "The truth is the GEV that best fits the true maxima. " * (truth is not None)
     + f"\n\n{report.table(rows)}"
 )
@@ -316,8 +401,9 @@ for world, one in worlds.split(posterior.reset_coords(drop=True)).items():
 plot.predictive(worlds.join(qq))
 
 # %% [markdown]
-# **Figure 3.7.** A good fit follows the diagonal. The blue band shows how far the curve moves when whole years are
-# resampled. The orange band takes sites as independent, so the curve may leave it even when the model is right.
+# **Figure 3.8.** A good fit follows the diagonal. The blue band shows how far the curve moves when whole years are
+# resampled. The orange band holds records simulated from the posterior. It takes sites as independent, so the curve may
+# leave it even when the model is right.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -338,12 +424,13 @@ run.keep(result)
 # ## What to take away
 #
 # - Seasonal maxima have a limit law, whose shape $\xi$ governs the far tail.
+# - Check a Bayesian model three times: its priors by simulation, its sampler by diagnostics, and its fit by residuals.
 # - An ICAR prior smooths the *parameters* over space. It does not make the *data* of neighbours independent.
 # - With $\xi < 0$ there is an upper bound. Warming can then make possible what was impossible, and a probability ratio
 #   can be infinite.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Coles (2001) derives the GEV, and lets its parameters
-# follow a trend. The priors are listed under [departures](../book/departures.md).
+# follow a trend. How the priors differ from those of the paper is listed under [departures](../book/departures.md).
 #
 # ## Exercises
 
@@ -417,10 +504,56 @@ answer = ...  # .transpose("year", "site").to_pandas().corr() helps
 check_answer("3.3", answer)
 
 # %% [markdown] tags=["solution"]
-# **Solution.** Very few. That is the reason for the wide blue intervals of Figure 3.6.
+# **Solution.** Usually very few. That is the reason for the wide blue intervals of Figure 3.7.
 
 # %% tags=["solution"]
 seen = seasons.sel(world="factual")
 residuals = gev.residuals(seen["maxima"], estimate, seen["gmst"])
 answer = 1 / np.nanmean(residuals.transpose("year", "site").to_pandas().corr())
 print(f"About {answer:.1f} of its {data.sizes['site']}.")
+
+# %% [markdown]
+# ### Exercise 3.4: A sceptic's prior
+#
+# A sceptic is sure that hot days hardly follow global warming, and gives the slope $\mu_1$ the prior 0 ± 0.5 K per K.
+# Change the model accordingly, and fit it to the central site alone. What is the posterior mean of $\mu_1$? Would the
+# same prior matter as much in a fit to fifty sites, and should it?
+#
+# Then make the change in the model's own cell, run this chapter and chapter 6 again, and watch the probability ratio.
+
+# %% tags=["starter"]
+one = seasons.sel(world="factual").isel(site=[sites.nearest(data, *sites.centre(data))])
+
+
+def sceptic(arrays):
+    model = build(arrays)
+    ...  # pm.set_data({name: values}, model) changes a pm.Data
+    return model
+
+
+answer = ...  # gev.fit(one["maxima"], one["gmst"], sites.adjacency(one), build=sceptic)
+check_answer("3.4", answer, within=0.15)
+
+# %% [markdown] tags=["solution"]
+# **Solution.** At one site the prior is about as precise as the data, and pulls the slope well towards zero. With fifty
+# sites the likelihood is fifty times as strong and overrules it. It should not do so quite that easily, since the fifty
+# share their weather. This is why the book's priors are wide: an overconfident likelihood would hide a bad one.
+
+# %% tags=["solution"]
+from heatlib.gev import model as unedited
+
+one = seasons.sel(world="factual").isel(site=[sites.nearest(data, *sites.centre(data))])
+
+
+def sceptical(arrays):
+    model = unedited.build(arrays)
+    unedited.pm.set_data({"mu1_sd": [0.5]}, model)
+    return model
+
+
+inputs = one["maxima"], one["gmst"], sites.adjacency(one)
+short = replace(job.effort, chains=1)
+doubting = gev.fit(*inputs, effort=short, build=sceptical)
+answer = float(doubting["mu"].isel(coef=1).mean())
+usual = float(estimate["mu"].isel(coef=1).sel(site=one["site"]).mean())
+print(f"{answer:.2f} K per K, against {usual:.2f} in the chapter's fit.")

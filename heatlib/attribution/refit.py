@@ -55,31 +55,34 @@ def _bulk(days: xr.DataArray, c: NDArray, used: NDArray) -> tuple[NDArray, NDArr
     return first["beta"].values.mean(axis=0) @ smooth, first["influence"].values.mean(axis=0) @ smooth
 
 
-def _tail(x: NDArray, c: NDArray, used: NDArray, theta: NDArray, covariance: NDArray | None) -> tuple[NDArray, ...]:
-    """The move of the GEV's coefficients from the seasons ``used[0]`` to ``used[1]``, and the influences on each fit.
+def _mode(x: NDArray, c: NDArray, theta: NDArray, prior: NDArray, pull: NDArray) -> tuple[NDArray, NDArray]:
+    """The move of all sites' ``theta`` that fits maxima ``x`` best, and each season's influence on it.
 
-    ``theta`` (site, 5) is the first fit, whose design is the first two columns of ``c``.
+    The log prior of a move m is ``-pull @ m - m @ prior @ m / 2``.
     """
-    old, new = (np.where(seasons[:, None], x, np.nan) for seasons in used)
-    scores, information = likelihood.derivatives(old, c[:, :2], theta)
-    known, prior = information.sum(axis=0), np.zeros((5, 5))
-    if covariance is not None:
-        share, axes = linalg.eigh(known @ covariance @ known, known)
-        prior = known @ (axes * (1 / share.clip(1e-8) - _NOISE).clip(0)) @ axes.T @ known
-    widen = np.eye(2 * c.shape[1] + 1)[[0, 1, c.shape[1], c.shape[1] + 1, -1]]
-    before = scores.sum(axis=1) @ np.linalg.inv(known + prior) @ widen
-    theta, pull, prior = theta @ widen, scores.sum(axis=(0, 1)) @ widen, widen.T @ prior @ widen
-    root = np.linalg.cholesky(np.linalg.inv(widen.T @ known @ widen + prior + x.size * np.diag(1 - widen.sum(axis=0))))
+    unit, seen = np.sqrt(np.isfinite(x).sum()), np.isfinite(x).any(axis=1)
 
-    def cost(standard: NDArray) -> float:
-        move = root @ standard
+    def cost(move: NDArray) -> float:
         shape = theta[:, -1].mean() + move[-1]
-        astray = 1e3 * x.size * (shape - np.clip(shape, *_SHAPES)) ** 2
-        return astray + pull @ move + move @ prior @ move / 2 - likelihood.terms(new, c, theta + move).sum()
+        astray = (30 * unit * (shape - np.clip(shape, *_SHAPES))) ** 2
+        return astray + pull @ move + move @ prior @ move / 2 - likelihood.terms(x[seen], c[seen], theta + move).sum()
 
-    move = root @ optimize.minimize(cost, np.zeros(len(root)), method="BFGS", options={"gtol": 1e-2}).x
-    scores, information = likelihood.derivatives(new, c, theta + move)
-    return move, before, scores.sum(axis=1) @ np.linalg.inv(information.sum(axis=0) + prior)
+    move = np.zeros(len(pull))
+    while likelihood.terms(x, c, theta + move).min() < -20:  # a season that is added may lie past the upper bound
+        move[c.shape[1]] += 0.1
+    root = np.linalg.inv(np.linalg.cholesky(unit**2 * linalg.block_diag(*[c.T @ c / len(c)] * 2, 4) + prior)).T
+    with np.errstate(all="ignore"):
+        move += root @ optimize.minimize(lambda z: cost(move + root @ z), 0 * move, options={"gtol": 1e-3}).x
+    scores, information = likelihood.derivatives(x, c, theta + move)
+    return move, scores.sum(axis=1) @ np.linalg.inv(information.sum(axis=0) + prior)
+
+
+def _prior(x: NDArray, c: NDArray, theta: NDArray, covariance: NDArray) -> tuple[NDArray, NDArray]:
+    """The ``prior`` and ``pull`` of :func:`_mode`, in the directions where the posterior knows more than the data."""
+    scores, information = (part.sum(axis=-3) for part in likelihood.derivatives(x, c, theta))
+    share, axes = linalg.eigh(information @ covariance @ information, information)
+    excess, back = (1 / share.clip(1e-8) - _NOISE).clip(0), information @ axes
+    return back * excess @ back.T, back * (excess > 0) @ axes.T @ scores.sum(axis=0)
 
 
 def obstacle(generator: Generator) -> str:
@@ -125,9 +128,14 @@ def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool 
         bulk = chord @ (new + np.tensordot(e_new, after, 1)) - old - np.tensordot(e_old, before, 1)
         bulks[world] = xr.DataArray(bulk, dims=("draw", "coef", "term"))
         theta = fitting.stacked(generator.tail.sel(world=world).transpose("site", ...))[many]
-        covariance = None if covariances is None else covariances.reshape(-1, 5, 5)[k]
-        move, before, after = _tail(x[:, many], c, used, theta, covariance)
-        tail = (move + e_new @ after - e_old @ before) @ linalg.block_diag(chord, chord, 1).T
+        old, new = (np.where(seasons[:, None], x[:, many], np.nan) for seasons in used)
+        prior, pull = np.zeros((5, 5)), np.zeros(5)
+        if covariances is not None:  # earlier releases kept none, and had only wide priors
+            prior, pull = _prior(old, c[:, :2], theta, covariances.reshape(-1, 5, 5)[k])
+        widen = np.eye(2 * c.shape[1] + 1)[[0, 1, c.shape[1], c.shape[1] + 1, -1]]
+        old, before = _mode(old, c[:, :2], theta, prior, pull)
+        new, after = _mode(new, c, theta @ widen, widen.T @ prior @ widen, pull @ widen)
+        tail = (new + e_new @ after) @ linalg.block_diag(chord, chord, 1).T - old - e_old @ before
         tails[world] = xr.Dataset(fitting.named(tail, ("draw",)))
     bulk_moves, tail_moves = worlds.join(bulks), worlds.join(tails)
     return replace(

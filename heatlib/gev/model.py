@@ -14,12 +14,14 @@ def build(data: dict[str, np.ndarray]) -> pm.Model:
         d = {name: pm.Data(name, x) for name, x in data.items()}
 
         # The regional values. `uncertainty: paper` brings its own standard deviations.
+        mu1_sd = pm.Data("mu1_sd", data.get("paper_mu1", [5.0] * k))
+        sigma1_sd = pm.Data("sigma1_sd", data.get("paper_sigma1", [0.5] * k))
+        xi_sd = pm.Data("xi_sd", data.get("paper_xi", 0.25))
         mu0 = pm.Normal("mu0", d["mean"], d["sd"], shape=1)
-        mu1 = pm.Normal("mu1", 0, d.get("paper_mu1", 5.0), shape=k)
+        mu1 = pm.Normal("mu1", 0, mu1_sd, shape=k)
         sigma0 = pm.Normal("log_sigma0", pt.log(d["sd"]), 1.0, shape=1)
-        sigma1 = pm.Normal("sigma1", 0, d.get("paper_sigma1", 0.5), shape=k)
-        shape_sd = d.get("paper_xi", 0.25)
-        xi = pm.TruncatedNormal("xi", 0, shape_sd, lower=-0.4, upper=0.4, shape=1)
+        sigma1 = pm.Normal("sigma1", 0, sigma1_sd, shape=k)
+        xi = pm.TruncatedNormal("xi", 0, xi_sd, lower=-0.4, upper=0.4, shape=1)
         regional = pt.concatenate([mu0, mu1, sigma0, sigma1, xi])
 
         # The sites' departures (3.3), as weights of the neighbour graph's patterns.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -23,12 +23,19 @@ _COMPILED: dict[str, Any] = {}
 
 
 @contextmanager
-def plainly() -> Iterator[None]:
+def _plainly() -> Iterator[None]:
     """Let PyTensor do its small sums in Python, so that it needs no C compiler."""
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Numba will use object mode|overflow encountered|invalid value encountered")
         warnings.filterwarnings("ignore", r".*np\.dot\(\) is faster")
         yield
+
+
+def prior(model: pm.Model, draws: int, seed: int = 1) -> NDArray:
+    """Draws of ``theta`` (draw, site, coefficient) from the priors, without any potential; none if a prior is flat."""
+    with _plainly(), suppress(NotImplementedError):
+        return pm.draw(model["theta"], draws, random_seed=seed)
+    return np.empty((0, *model["theta"].shape.eval()))
 
 
 def _by_season(model: pm.Model, years: int) -> Any:
@@ -37,8 +44,8 @@ def _by_season(model: pm.Model, years: int) -> Any:
     terms += [term for term in model.potentials if term.name == "likelihood"]
     if not terms or any(term.ndim == 0 or term.shape[0].eval() != years for term in terms):
         raise InputError(
-            "The GEV model has no likelihood by year, which the bootstrap of years needs. Give it an observed variable, "
-            'or a pm.Potential named "likelihood", whose first axis is the years. Do not sum over them.'
+            "The GEV model has no likelihood by year, which the bootstrap of years needs. Give it an observed "
+            'variable, or a pm.Potential named "likelihood", whose first axis is the years. Do not sum over them.'
         )
     return sum(term.sum(axis=tuple(range(1, term.ndim))) for term in terms)
 
@@ -69,7 +76,7 @@ def _compiled(model: pm.Model, kept: list) -> Callable:
 
 def sample(model: pm.Model, data: dict[str, NDArray], effort: Effort, seed: int) -> Any:
     """Run NUTS. ArviZ's result has ``theta`` (site, coefficient) and the log likelihood ``by_season``."""
-    with plainly():
+    with _plainly():
         if "theta" not in model.named_vars or tuple(model["theta"].shape.eval()) != data["pilot"].shape:
             raise InputError(
                 f'The GEV model needs a variable "theta" of shape {data["pilot"].shape}: for each site, the '

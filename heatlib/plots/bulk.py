@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from heatlib.bsqr import bernstein
 from heatlib.plots import style
@@ -11,13 +12,7 @@ from heatlib.record import design
 
 
 def quantile_lines(anomaly: xr.DataArray, gmst: xr.DataArray, beta: xr.DataArray) -> None:
-    """One site's days against warming, with some fitted quantiles.
-
-    Args:
-        anomaly: Anomalies (year, day) in K.
-        gmst: Warming (year) in K.
-        beta: Intercept and slope (coef, tau), in K and K per K.
-    """
+    """One site's anomalies (year, day) against warming, both in K, with some of its quantile lines (coef, tau)."""
     figure, (axes,) = style.panels(height=3.2)
     axes.plot(gmst, anomaly.transpose("year", "day"), ".", color="0.7", markersize=1.5, alpha=0.5)
     ends = xr.DataArray([float(gmst.min()), float(gmst.max())], dims="end")
@@ -40,14 +35,21 @@ def basis() -> None:
     style.show(figure, "Left: fifteen bump-shaped Bernstein polynomials. Right: their sums, each rising from 0 to 1.")
 
 
-def slopes(draws: xr.DataArray, first: xr.DataArray, truth: xr.DataArray | None = None) -> None:
-    """The region's mean slope by level: draws (way, draw, tau) and the first-stage estimates.
+def agreement(samplers: Mapping[str, NDArray], tau: NDArray) -> None:
+    """The mean and 95% interval of one site's curves (draw, coef, tau), in K and K per K, from each named sampler."""
+    figure, panels = style.panels(2, height=2.6)
+    origin = next(iter(samplers.values())).mean(axis=0) * [[1], [0]]
+    for j, (axes, label) in enumerate(zip(panels, ("Intercept less its mean (K)", "Slope (K per K)"), strict=True)):
+        for k, (name, draws) in enumerate(samplers.items()):
+            mean, ends = draws[:, j].mean(axis=0), np.quantile(draws[:, j], [0.025, 0.975], axis=0)
+            axes.errorbar(tau + 0.014 * (k - 0.5), mean - origin[j], abs(ends - mean), fmt=".", label=name)
+        axes.set(xlabel="Level τ", ylabel=label)
+    style.legend(figure)
+    style.show(figure, "Intervals of the intercept and the slope at each level, from two samplers side by side.")
 
-    Args:
-        draws: Slopes (way, draw, tau) in K per K.
-        first: The first stage's (tau).
-        truth: The true ones (tau), if they are known.
-    """
+
+def slopes(draws: xr.DataArray, first: xr.DataArray, truth: xr.DataArray | None = None) -> None:
+    """The region's mean slope in K per K: draws (way, draw, tau), the ``first`` stage's (tau), and any ``truth``."""
     figure, (axes,) = style.panels(height=3.2)
     tau = draws["tau"]
     style.band(axes, tau, draws.sel(way="calibrated"), color=style.BLUE, label=style.WAYS["calibrated"])
@@ -61,11 +63,7 @@ def slopes(draws: xr.DataArray, first: xr.DataArray, truth: xr.DataArray | None 
 
 
 def uniformity(uniform: xr.DataArray) -> None:
-    """Histograms of the transformed values in each world, and of their top tenth.
-
-    Args:
-        uniform: Levels (world, year, day, site) between 0 and 1.
-    """
+    """Histograms of levels (world, year, day, site) in each world, and of their top tenth."""
     figure, panels = style.panels(2, height=2.6)
     for axes, low, title in zip(panels, (0, 0.9), ("All values", "The top tenth"), strict=True):
         for field in uniform:
@@ -79,15 +77,7 @@ def uniformity(uniform: xr.DataArray) -> None:
 
 
 def weekly(uniform: xr.DataArray, level: float = 0.9) -> xr.DataArray:
-    """The share of days above a level, in each week of each season.
-
-    Args:
-        uniform: Levels (year, day, site) between 0 and 1.
-        level: Which days count.
-
-    Returns:
-        Shares (year, week) over all sites. A ``week`` is labelled by its middle day.
-    """
+    """The share (year, week) of levels (year, day, site) above ``level``. A week is labelled by its middle day."""
     values = uniform.transpose("year", "day", "site").values
     weeks = np.array_split(np.arange(values.shape[1]), max(round(values.shape[1] / 7), 1))
     hot, seen = (
@@ -97,12 +87,7 @@ def weekly(uniform: xr.DataArray, level: float = 0.9) -> xr.DataArray:
 
 
 def by_date(fields: Mapping[str, xr.DataArray], level: float = 0.9) -> None:
-    """The share of hot days through the season.
-
-    Args:
-        fields: Levels (year, day, site) between 0 and 1, by name.
-        level: Which days count.
-    """
+    """The share of days above ``level`` through the season, for each named field of levels (year, day, site)."""
     figure, (axes,) = style.panels(height=2.8)
     for k, (label, uniform) in enumerate(fields.items()):
         mean, error = style.mean_and_error(100 * weekly(uniform, level))

@@ -12,7 +12,7 @@ def variants(table: pd.DataFrame) -> None:
     labels = {"probability_ratio": "Probability ratio", "return_period": "Return period (years)"}
     for axes, (column, label) in zip(panels, labels.items(), strict=True):
         values = table[[column, f"{column}_low", f"{column}_high"]].to_numpy(float)
-        finite = np.append(values[np.isfinite(values) & (values > 0)], [1, 2])
+        finite = np.append(values[(values > 1e-6) & (values < 1e9)], [1, 2])
         left, right = finite.min() / 1.5, finite.max() * 1.5
         for row, (best, low, high) in enumerate(values.clip(left, right)):
             colour = style.ORANGE if table["differs"].iloc[row] else style.BLUE

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from heatlib.gev import likelihood
 from heatlib.plots import style
@@ -18,12 +19,7 @@ TITLES = {
 
 
 def named(fit: xr.Dataset, suffix: str = "") -> dict[str, xr.DataArray]:
-    """The five coefficients of a fit with one covariate, by their titles.
-
-    Args:
-        fit: ``mu``, ``log_sigma`` and ``xi``.
-        suffix: What follows those names, such as ``_trace``.
-    """
+    """The five coefficients of a fit with one covariate, by their titles. Their names end in ``suffix``."""
     mu, log_sigma = (fit[name + suffix].drop_vars("coef").transpose("coef", ...) for name in ("mu", "log_sigma"))
     values = mu[0], mu[1], xr.apply_ufunc(np.exp, log_sigma[0]), log_sigma[1], fit["xi" + suffix]
     return dict(zip(TITLES.values(), values, strict=True))
@@ -43,12 +39,26 @@ def shapes() -> None:
     style.show(figure, "Three GEV densities that look alike, and their return levels, which part widely.")
 
 
-def traces(chains: Mapping[str, xr.DataArray]) -> None:
-    """Each chain (chain, sweep) of some quantities.
+def prior_predictive(theta: NDArray, seen: xr.Dataset) -> None:
+    """What prior draws (draw, coefficient) of one site imply, against its ``maxima`` and ``gmst`` (year), in K."""
+    figure, (left, right) = style.panels(2, height=2.8)
+    gmst, maxima = (seen.sortby("gmst")[name].values for name in ("gmst", "maxima"))
+    c = (gmst - gmst.mean())[:, None]
+    law = theta[:, 0] + c * theta[:, 1], np.exp(theta[:, 2] + c * theta[:, 3]), theta[:, 4]
+    left.plot(gmst, likelihood.quantile(0.5, *law)[:, :60], color=style.GREY, linewidth=0.4)
+    left.plot(gmst, maxima, ".", color=style.ORANGE, markersize=4)
+    left.set(xlabel="Global warming (K)", ylabel="Hottest day's anomaly (K)")
+    made = likelihood.quantile(np.random.default_rng(1).random(law[0].shape), *law).ravel()
+    bins = np.linspace(*np.nanquantile(np.append(made, maxima), [0.002, 0.998]), 50)
+    for label, values, colour in (("from the priors", made, style.GREY), ("in the record", maxima, style.ORANGE)):
+        right.hist(values, bins, weights=np.ones(len(values)) / len(values), color=colour, alpha=0.7, label=label)
+    right.set(xlabel="Hottest day's anomaly (K)", ylabel="Share of seasons")
+    style.legend(figure)
+    style.show(figure, "Trends and maxima simulated from the priors, beside the maxima of the record.")
 
-    Args:
-        chains: Values (chain, sweep), by title.
-    """
+
+def traces(chains: Mapping[str, xr.DataArray]) -> None:
+    """The chains (chain, sweep) of some quantities, by title."""
     figure, panels = style.panels(len(chains), 3, 1.9)
     for axes, (title, values) in zip(panels, chains.items(), strict=True):
         axes.plot(values.transpose("sweep", "chain"), linewidth=0.3, alpha=0.7)
@@ -57,31 +67,23 @@ def traces(chains: Mapping[str, xr.DataArray]) -> None:
 
 
 def caterpillars(fit: xr.Dataset, truth: xr.Dataset | None = None) -> None:
-    """Each site's 95% intervals both ways, in order of the posterior mean.
-
-    Args:
-        fit: Draws (way, draw, site) of one world.
-        truth: The true coefficients (site), if they are known.
-    """
+    """Each site's 95% intervals from draws (way, draw, site), in order of the posterior mean, with any ``truth``."""
     figure, panels = style.panels(len(TITLES), 3, 2.4)
     for axes, (title, draws) in zip(panels, named(fit).items(), strict=True):
         order = np.argsort(draws.sel(way="paper").mean("draw").values)
         for way, colour in {"calibrated": "#9CC7E0", "paper": style.ORANGE}.items():
             low, high = draws.sel(way=way).quantile([0.025, 0.975], "draw", skipna=False).values[:, order]
-            axes.vlines(np.arange(len(order)), low, high, color=colour, linewidth=1, label=style.WAYS[way])
+            width = np.clip(60 / len(order), 1, 8) * (0.5 if way == "paper" and len(order) < 30 else 1)
+            axes.vlines(np.arange(len(order)), low, high, color=colour, linewidth=width, label=style.WAYS[way])
         if truth is not None:
             axes.plot(named(truth)[title].values[order], "k.", markersize=2, label="truth")
-        axes.set(title=title, xlabel="Site, sorted")
+        axes.set(title=title, xlabel="Site, sorted", xticks=[])
     style.legend(figure)
     style.show(figure, "Caterpillar plots: an interval for each site and GEV coefficient, calibrated and not.")
 
 
 def predictive(qq: xr.Dataset) -> None:
-    """The Q-Q plot of :func:`heatlib.gev.predictive_qq` in each world.
-
-    Args:
-        qq: Its results by ``world``.
-    """
+    """The Q-Q plot of :func:`heatlib.gev.predictive_qq`, from its results by ``world``."""
     figure, panels = style.panels(qq.sizes["world"], height=3.3)
     for axes, world in zip(panels, qq["world"].values, strict=True):
         one = qq.sel(world=world).dropna("gumbel")

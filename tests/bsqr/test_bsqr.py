@@ -10,7 +10,7 @@ from scipy import linalg, optimize, special, stats
 
 from heatlib import bsqr, copula
 from heatlib.base.effort import EFFORTS
-from heatlib.bsqr import bernstein, compiled, gibbs, quantreg
+from heatlib.bsqr import bernstein, compiled, gibbs, plain, quantreg
 from heatlib.record import design, sites
 from heatlib.studies import synthetic
 
@@ -68,6 +68,22 @@ def test_the_sampler_draws_the_gaussian_posterior_of_its_hyperparameters(fits, s
     sd = np.sqrt(np.mean(variances, axis=0) + np.var(means, axis=0))
     assert abs((curves.mean(axis=0) - np.mean(means, axis=0)) / sd).max() < 0.1
     np.testing.assert_allclose(curves.std(axis=0), sd, rtol=0.06)
+
+
+def test_the_plain_sweep_and_the_fast_kernel_have_one_posterior(small):
+    first = quantreg.fit(small.anomaly.isel(site=[0, 1, 6]), small.gmst - 1)
+    beta, covariance = first["beta"].values, first["covariance"].values.reshape(3, 38, 38)
+    distance, rng = copula.distances(small.xy[[0, 1, 6]]), np.random.default_rng(1)
+    states = [(None, [0.1, 0.1], [300, 300], np.array([2, 1.3, 0]), 2.0)]
+    for _ in range(6000):
+        states.append(plain.sweep(states[-1], beta, covariance, distance, rng))
+    delta, variance, length, base, _ = map(np.array, zip(*states[500:], strict=True))
+    increments, hyper = gibbs.chain(beta, covariance, TAU, distance, gibbs.SLOPE_SD, 6000, [1])
+    hyper[:, [0, 1, 2, 3, 5]] = np.log(hyper[:, [0, 1, 2, 3, 5]])
+    ours = np.column_stack([np.log(variance) / 2, np.log(length), base])
+    for slow, fast, within in ((delta @ plain.BASIS.T, increments @ plain.BASIS.T, 0.15), (ours, hyper, 0.3)):
+        assert abs((slow.mean(axis=0) - fast.mean(axis=0)) / fast.std(axis=0)).max() < within
+        np.testing.assert_allclose(slow.std(axis=0), fast.std(axis=0), rtol=within)
 
 
 def test_no_draw_crosses_between_no_warming_and_the_most(fits):
@@ -134,3 +150,15 @@ def test_pooled_members_repeat_years_and_may_lack_whole_seasons(small):
     assert np.isfinite(bsqr.calibrate(fit, first, design.year_multipliers(gmst, fit.sizes["draw"]))["alpha"]).all()
     u = bsqr.to_uniform(anomaly, fit["estimate"], gmst)
     assert (u.isnull() == anomaly.isnull()).all() and float(u.mean()) == pytest.approx(0.5, abs=0.005)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_few_sites_have_the_error_of_their_yearly_medians(small, count):
+    anomaly = small.anomaly.isel(site=slice(count))
+    first = quantreg.fit(anomaly, small.gmst)
+    posterior = bsqr.fit(first, small.xy[:count], effort=EFFORT, workers=1)
+    alpha = bsqr.calibrate(posterior, first, design.year_multipliers(small.gmst, EFFORT.draws))["alpha"]
+    slope = bsqr.coefficients(alpha, [0.5]).isel(coef=1).mean("site")
+    yearly = stats.linregress(small.gmst, anomaly.median("day").mean("site"))
+    assert float(slope.std()) == pytest.approx(yearly.stderr, rel=0.3)
+    assert abs(slope.mean() - synthetic.quantile_slope(small.cells, [0.5])[:count].mean()) < 3.5 * slope.std()

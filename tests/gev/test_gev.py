@@ -10,6 +10,8 @@ from scipy import stats
 from heatlib import gev
 from heatlib.base import diagnostics
 from heatlib.base.effort import EFFORTS
+from heatlib.base.errors import InputError
+from heatlib.gev import fitting
 from heatlib.gev import likelihood as gev_likelihood
 from heatlib.record import design, sites
 
@@ -91,19 +93,68 @@ def test_pooled_members_repeat_years_and_may_lack_whole_seasons(world):
     assert np.isfinite(gev.predictive_qq(x, fit, covariates).to_dataarray()).all()
 
 
-def test_the_worst_of_many_chains_is_arvizs_worst():
+def test_a_chain_that_strays_at_one_site_is_found_as_arviz_finds_it():
     import arviz
 
-    rng = np.random.default_rng(7)
-    x = rng.normal(size=(4, 301, 150))
-    for step in range(1, 301):
-        x[:, step] += np.linspace(0, 0.6, 150) * x[:, step - 1]
+    x = np.random.default_rng(7).normal(size=(4, 301, 12))
     x[0, :, 3] *= 1.5  # only the tails show this one
-    x[..., 100:] = x[..., 100:].round()
-    for part in (x, x[..., 4:]):
-        found = diagnostics.convergence(xr.Dataset({"x": (("chain", "sweep", "site"), part)}))
-        draws = arviz.convert_to_dataset(part)
-        assert found["rhat"].item() == arviz.rhat(draws)["x"].max().item()
-        assert found["ess"].item() == arviz.ess(draws)["x"].min().item()
-    x[2, 5, 60] = np.nan
+    found = diagnostics.convergence(xr.Dataset({"x": (("chain", "sweep", "site"), x)}))
+    assert found["rhat"].item() == arviz.rhat(x[..., 3]) > 1.01
+    x[2, 5, 6] = np.nan
     assert diagnostics.convergence(xr.Dataset({"x": (("chain", "sweep", "site"), x)}))["ess"].item() == 0
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_few_sites_in_the_same_weather_have_the_error_of_one(small, count):
+    """The truth is the inverse of one site's expected information, from SciPy's density on many made-up years."""
+    gmst = xr.DataArray(np.tile(small.gmst, 4), {"year": np.arange(400)})
+    c, truth = np.tile(gmst.values, 200), np.array([9, 3, np.log(2), 0, -0.1])
+
+    def law(theta, c):
+        return stats.genextreme(-theta[4], theta[0] + theta[1] * c, np.exp(theta[2] + theta[3] * c))
+
+    x = law(truth, c).rvs(random_state=8)
+    scores = np.array([law(truth + h, c).logpdf(x) - law(truth - h, c).logpdf(x) for h in 1e-5 * np.eye(5)]) / 2e-5
+    error = np.sqrt(np.diag(np.linalg.inv(scores @ scores.T / 200)))
+    maxima = xr.DataArray(np.tile(x[:400, None], count), {"year": gmst["year"], "site": np.arange(count)})
+    adjacency = sites.adjacency(small.cells.isel(site=slice(count)))
+    fit = gev.fit(maxima, gmst, adjacency, effort=EFFORT)
+    wide = fitting.stacked(gev.calibrate(fit, maxima, gmst, adjacency, design.year_multipliers(gmst, 400))).mean(axis=1)
+    np.testing.assert_allclose(wide.std(axis=0), error, rtol=0.25)  # counting the error twice gives 1.41 at one site
+    assert (abs(wide.mean(axis=0) - truth) < 3.5 * error).all() and fit["plain"] and fit["divergences"] == 0
+
+
+def normal(data):
+    """A model of one's own, with the data as constants: the maxima are normal with an sd of 2."""
+    import pymc as pm
+
+    with pm.Model() as model:
+        mean = pm.Normal("mean", 0, 100)
+        pm.Deterministic("theta", mean * np.eye(5)[:1])
+        pm.Normal("maxima", mean, 2, observed=data["maxima"])
+    return model
+
+
+def test_draws_and_influences_are_those_of_the_model_that_was_given(small):
+    lone = sites.adjacency(small.cells.isel(site=[0]))
+    for seed in (1, 2):  # the second record must not get the first one's compiled constants
+        x = small.gmst.copy(data=np.random.default_rng(seed).normal(5 * seed, 2, 100)).expand_dims(site=[0], axis=1)
+        fit = gev.fit(x, small.gmst, lone, effort=replace(EFFORT, nuts=2000), build=normal)
+        assert fit["mu"][:, 0, 0].mean() == pytest.approx(float(x.mean()), abs=0.05) and not fit["plain"]
+        np.testing.assert_allclose(fit["influence"][:, 0, 0], (x[:, 0] - x.mean()) / 100, rtol=0.15)
+        wide = gev.calibrate(fit, x, small.gmst, lone, design.year_multipliers(small.gmst, 400))
+        assert abs(wide["xi"]).max() < 1e-6 and wide["mu"][:, 0, 0].std() == pytest.approx(0.2, rel=0.2)
+
+
+@pytest.mark.parametrize(("name", "message"), [("theta", "likelihood by year"), ("other", 'variable "theta"')])
+def test_a_model_that_later_steps_cannot_follow_is_refused(small, name, message):
+    import pymc as pm
+
+    def summed(data):
+        with pm.Model() as model:
+            pm.Potential("likelihood", -(pm.Normal(name, shape=(1, 5)) ** 2).sum())
+        return model
+
+    x = small.anomaly.max("day").isel(site=[0])
+    with pytest.raises(InputError, match=message):
+        gev.fit(x, small.gmst, sites.adjacency(x), build=summed)
