@@ -131,7 +131,7 @@ from scipy import optimize, signal
 
 from heatlib import bsqr
 from heatlib.base import arrays
-from heatlib.bsqr import gibbs, quantreg, steps
+from heatlib.bsqr import steps
 from heatlib.plots import bulk as plot
 from heatlib.plots import maps, prose, report, toys
 from heatlib.publishing.exercises import check_answer
@@ -185,8 +185,8 @@ toys.quantile_line(x, y, best, tau, pinball)
 #
 # ## The first stage: every site by itself
 #
-# We do this at every site $s$, for the levels $\tau = 0.05, 0.10, \dots, 0.95$, with the global warming $c$ of each year as
-# the predictor, or *covariate*:
+# We do this at every site $s$, for the levels $\tau = 0.05, 0.10, \dots, 0.95$, with the global warming $c$ of each
+# year as the predictor, or *covariate*:
 #
 # $$
 # q(\tau \mid c, s) = \beta_0(\tau, s) + c\,\beta_1(\tau, s). \tag{2.1}
@@ -248,11 +248,12 @@ plot.basis()
 
 # %% [markdown]
 # **Figure 2.3.** Left: the bumps $B_m$. Right: the curves that multiply the *increments* $\delta_{jl}$, which are the
-# differences between successive weights $\alpha_{jm}$. The first is a constant, and the others are smooth steps upwards.
+# differences between successive weights $\alpha_{jm}$. The first is a constant, and the others are smooth upward
+# steps.
 #
 # A sum of upward steps rises. So the quantiles stay in order if every step has a positive weight,
-# $\delta_{0l} + c\,\delta_{1l} > 0$. Since that is a straight line in $c$, it need only be checked at the lowest and the
-# highest warming.
+# $\delta_{0l} + c\,\delta_{1l} > 0$. Since that is a straight line in $c$, it need only be checked at the lowest and
+# the highest warming.
 #
 # The prior ties the sites together. The values of one increment at all sites are jointly normal, with a correlation of
 # $\exp(-\text{distance} / \text{range})$. For the intercept, their means follow a *base* distribution, a normal one
@@ -269,6 +270,60 @@ plot.basis()
 # *Metropolis step*: propose a small random move, and accept it with a chance equal to the ratio of the densities.
 
 # %% tags=["model"] module="bsqr/plain.py"
+import numpy as np
+from scipy import linalg
+
+from heatlib.bsqr import bernstein, gibbs, quantreg
+
+BASIS = bernstein.increment_basis(quantreg.LEVELS)  # (level, increment)
+skew_normal = gibbs.Centring(np.array(quantreg.LEVELS))  # its 15 increments
+
+
+def sweep(state: tuple, first: tuple, rng: np.random.Generator) -> tuple:
+    """Draw each group of unknowns given the others."""
+    beta, covariance, distance = first  # the first stage: beta is (site, coef, level)
+    _, variance, length, base, slope = state
+    n, terms = len(beta), BASIS.shape[1]
+
+    # 1. All increments at once: a normal prior times a normal likelihood is normal.
+    mean = np.array([skew_normal(base), slope * np.eye(terms)[0]])
+    ties = [np.linalg.inv(np.exp(-distance / length[j])) / variance[j] for j in (0, 1)]
+    prior = sum(np.kron(ties[j], np.diag(np.eye(2)[j].repeat(terms))) for j in (0, 1))
+    both = np.kron(np.eye(2), BASIS)
+    weighted = np.linalg.solve(covariance, both).mT
+    root = np.linalg.cholesky(prior + linalg.block_diag(*(weighted @ both)))
+    pull = prior @ np.tile(mean.ravel(), n)
+    pull += (weighted @ beta.reshape(n, -1, 1)).ravel()
+    noise = root @ rng.normal(size=len(root))
+    delta = linalg.cho_solve((root, True), pull + noise).reshape(n, 2, terms)
+
+    # 2. The prior's means: a normal draw for the slope, a Metropolis step for the base.
+    precision = ties[1].sum() + gibbs.SLOPE_SD**-2
+    slope = rng.normal((ties[1] @ delta[:, 1, 0]).sum() / precision, precision**-0.5)
+
+    def log_density(base: np.ndarray) -> float:  # of (mean, log sd, skewness)
+        rest = delta[:, 0] - skew_normal(base)
+        own_prior = (base[0] / 10) ** 2 + (base[1] - np.log(4)) ** 2
+        return -(np.sum(rest * (ties[0] @ rest)) + own_prior) / 2
+
+    proposal = base + rng.normal(size=3) * [1, 0.5, 0.5] / np.sqrt(ties[0].sum())
+    needed = log_density(base) + np.log(rng.random())
+    if abs(proposal[2]) < 0.95 and log_density(proposal) > needed:
+        base = proposal
+
+    # 3. Each coefficient's range, from a grid, and then its variance.
+    grid = gibbs.RANGES * max(distance.max(), 1)
+    correlation, shape = np.exp(-distance / grid[:, None, None]), 1 + n * terms / 2
+    variance, length = np.empty(2), np.empty(2)
+    for j, centre in enumerate([skew_normal(base), slope * np.eye(terms)[0]]):
+        rest = delta[:, j] - centre
+        scale = 0.01 + (rest * np.linalg.solve(correlation, rest)).sum(axis=(1, 2)) / 2
+        log_p = 2 * np.log(gibbs.RANGES) - 2 * gibbs.RANGES - shape * np.log(scale)
+        log_p -= terms / 2 * np.linalg.slogdet(correlation)[1]
+        node = np.argmax(log_p + rng.gumbel(size=len(grid)))  # a draw from exp(log_p)
+        variance[j], length[j] = scale[node] / rng.gamma(shape), grid[node]
+    return delta, variance, length, base, slope
+
 
 # %% [markdown]
 # This plain sweep is for reading, and **an edit to it changes no later result**. Its first step solves for 30 unknowns
@@ -285,7 +340,7 @@ covariance = lines_of_few["covariance"].values.reshape(len(beta), 38, 38)
 base = np.array([beta[:, 0].mean(), np.log(float(few["adjusted"].std())), 0])
 state, slow = (None, [0.1, 0.1], [300, 300], base, beta[:, 1].mean()), []
 for _ in range(min(job.effort.gibbs, 1200)):
-    state = sweep(state, beta, covariance, distance, rng)
+    state = sweep(state, (beta, covariance, distance), rng)
     slow.append(state[0])
 slow = np.array(slow[len(slow) // 6 :])  # the first draws remember where they began
 
@@ -353,8 +408,8 @@ toys.intervals(slope, errors, truth=1.5)
 # random with a mean of 0 and a standard deviation of about 1. That moves the estimate by about $e_t\, \psi_t$. The
 # number $\psi_t$ is called the year's *influence*, and it can be worked out from the one fit that we have.
 #
-# So we add $\sum_t e_t\, \psi_t$ to each posterior draw, with new random $e_t$ for each draw. We call this *calibrating*
-# the draws. All days and sites of a year share one $e_t$, so their dependence is kept without being modelled.
+# So we add $\sum_t e_t\, \psi_t$ to each posterior draw, with new random $e_t$ for each draw. We call this
+# *calibrating* the draws. All days and sites of a year share one $e_t$, so their dependence is kept.
 
 # %%
 alpha = steps.calibrate(posterior, first, data, job)

@@ -234,18 +234,65 @@ toys.neighbours([fitted(one) for one in samples], fitted(samples.ravel()), true_
 #
 # The regional values and $\ell$ need priors too. Each should allow all that is physically plausible, and little else.
 #
-# | Unknown | Prior | Why |
-# |---|---|---|
-# | $\mu_0$, $\log\sigma_0$ | Normal, about the mean and the log standard deviation of all maxima | They only set the order of magnitude. In the code they hold at the record's mean warming, where the data say most. |
-# | $\mu_1$ | Normal, 0 ± 5 K per K | Hot days on land can warm three times as fast as the globe. The prior must not rule that out, nor presume any warming. |
-# | $\sigma_1$ | Normal, 0 ± 0.5 per K | Two standard deviations let 1 K of warming multiply the spread by 2.7, or divide it by that. |
-# | $\xi$ | Normal, 0 ± 0.25, cut off at ±0.4 | Values near −0.2 are usual for temperature. Beyond ±0.5 the likelihood is irregular or the variance infinite. |
-# | $\ell$ | Half-normal: 1 for $\mu$, 0.25 for $\log\sigma$, 0.1 for $\xi$ | These are larger than the differences that neighbours plausibly have. |
+# - **$\mu_0$ and $\log\sigma_0$** are normal, about the mean and the log standard deviation of all maxima. That only
+#   sets the order of magnitude. In the code they hold at the record's mean warming, where the data say most.
+# - **$\mu_1$** is normal, 0 ± 5 K per K. Hot days on land can warm three times as fast as the globe. The prior must not
+#   rule that out, nor presume any warming.
+# - **$\sigma_1$** is normal, 0 ± 0.5 per K. At two standard deviations, 1 K of warming multiplies or divides the spread
+#   by 2.7.
+# - **$\xi$** is normal, 0 ± 0.25, and cut off at ±0.4. Values near −0.2 are usual for temperature. Below −0.5 the
+#   likelihood behaves badly, and above 0.5 the variance is infinite.
+# - **$\ell$** is half-normal, with a scale of 1 for $\mu$, 0.25 for $\log\sigma$ and 0.1 for $\xi$. Neighbouring sites
+#   hardly differ by more than that.
 #
 # Here is the model in [PyMC](https://www.pymc.io), a library in which one states the priors and the likelihood, and
 # which works out the rest. **This cell is the model that is sampled.** If you edit it, every later result follows.
 
 # %% tags=["model"] module="gev/model.py"
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from heatlib.gev.likelihood import BRINK
+
+
+def build(data: dict[str, np.ndarray]) -> pm.Model:
+    """The spatial GEV, with its coefficients as `theta` (site, coefficient)."""
+    k = data["design"].shape[1] - 1  # the number of covariates; usually warming alone
+    with pm.Model(check_bounds=False) as model:
+        d = {name: pm.Data(name, x) for name, x in data.items()}
+
+        # The regional values. `uncertainty: paper` brings its own standard deviations.
+        mu1_sd = pm.Data("mu1_sd", data.get("paper_mu1", [5.0] * k))
+        sigma1_sd = pm.Data("sigma1_sd", data.get("paper_sigma1", [0.5] * k))
+        xi_sd = pm.Data("xi_sd", data.get("paper_xi", 0.25))
+        mu0 = pm.Normal("mu0", d["mean"], d["sd"], shape=1)
+        mu1 = pm.Normal("mu1", 0, mu1_sd, shape=k)
+        sigma0 = pm.Normal("log_sigma0", pt.log(d["sd"]), 1.0, shape=1)
+        sigma1 = pm.Normal("sigma1", 0, sigma1_sd, shape=k)
+        xi = pm.TruncatedNormal("xi", 0, xi_sd, lower=-0.4, upper=0.4, shape=1)
+        regional = pt.concatenate([mu0, mu1, sigma0, sigma1, xi])
+
+        # The sites' departures (3.3), as weights of the neighbour graph's patterns.
+        scale = pm.HalfNormal("scale", [1.0] + [1.0] * k + [0.25] + [0.25] * k + [0.1])
+        prior_sd = scale / d["roughness"][:, None]
+        # Each weight is N(0, prior_sd). The sampler sees it in standard units, as z.
+        unit = (prior_sd**-2 + d["information"]) ** -0.5
+        guess = unit**2 * d["information"] * d["pilot"]
+        z = pm.Normal("z", -guess / unit, prior_sd / unit)
+        theta = pm.Deterministic("theta", regional + d["patterns"] @ (guess + unit * z))
+
+        # The GEV (3.1, 3.2), by year and site. Its upper bound is softened at BRINK.
+        mu = d["design"] @ theta[:, : k + 1].T
+        log_sigma = d["design"] @ theta[:, k + 1 : -1].T
+        shape = pt.where(abs(theta[:, -1]) < 1e-6, 1e-6, theta[:, -1])
+        room = 1 + shape * (d["maxima"] - mu) * pt.exp(-log_sigma)
+        inside = pt.where(room > BRINK, room, BRINK)
+        gumbel = (pt.log(inside) + (room - inside) / BRINK) / shape
+        log_density = -log_sigma - (1 + shape) * gumbel - pt.exp(-gumbel)
+        pm.Potential("likelihood", d["present"] * log_density)
+    return model
+
 
 # %% [markdown]
 # The middle part needs a word. Any map of departures is a weighted sum of fixed *patterns*, from one broad gradient to
@@ -315,19 +362,20 @@ summary[["mean", "sd", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"]]
 
 # %% [markdown]
 # NUTS has one more warning. A step *diverges* when the density changes too abruptly for the sampler to follow, and the
-# draws may then miss a part of the posterior. A GEV with $\xi < 0$ invites that: if a step puts the upper bound below an
-# observed maximum, the likelihood drops to zero like a cliff. The model therefore turns the last hundredth of the way
-# to the bound (`BRINK`) into a steep slope. At $\xi = -0.3$ that affects a probability of two in ten million.
+# draws may then miss a part of the posterior. A GEV with $\xi < 0$ invites that: if a step puts the upper bound below
+# an observed maximum, the log likelihood falls off a cliff. The model therefore replaces the cliff by a steep slope,
+# over the last hundredth of the way from $\mu$ to the bound (`BRINK`). At $\xi = -0.3$, that stretch holds a
+# probability of only two in ten million.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 total = posterior.sizes["world"] * job.effort.chains * job.effort.nuts
 diverged = int(result["convergence"]["divergences"])
 verdict = "**Treat the draws with caution.** Is the model edited, or does one site have a faulty extreme value?"
+verdict *= diverged > 0.005 * total
 say(
     f"For the coefficients of single sites (up to {diagnostics.SITES} are examined), "
-    f"{report.convergence(result['convergence'])} Of {total:,} steps, {diverged or 'none'} diverged. "
-    + verdict * (diverged > 0.005 * total)
+    f"{report.convergence(result['convergence'])} Of {total:,} steps, {diverged or 'none'} diverged. {verdict}"
 )
 
 # %% [markdown]
@@ -351,8 +399,9 @@ maps.fields(data, plot.named(estimate), "Maps of the five GEV coefficients.")
 # with the bootstrap of whole years from chapter 2.
 #
 # That bootstrap needs each year's influence $\psi_t$: how far the estimate would move if the year counted twice. The
-# draws themselves tell. Counting a year twice favours the draws under which it is likely, so $\psi_t$ is the covariance,
-# over the draws, between the coefficients and that year's log likelihood. This holds for any model in the cell above.
+# draws themselves tell. Counting a year twice favours the draws under which it is likely, so $\psi_t$ is the
+# covariance, over the draws, between the coefficients and that year's log likelihood. This holds for an edited model
+# too.
 #
 # Each year gets the same random weight as in chapter 2. So a draw in which ordinary days warm fast has hottest days
 # that warm fast too.

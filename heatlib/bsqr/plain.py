@@ -9,8 +9,9 @@ BASIS = bernstein.increment_basis(quantreg.LEVELS)  # (level, increment)
 skew_normal = gibbs.Centring(np.array(quantreg.LEVELS))  # its 15 increments
 
 
-def sweep(state: tuple, beta: np.ndarray, covariance: np.ndarray, distance: np.ndarray, rng: np.random.Generator) -> tuple:
-    """Draw each group of unknowns given the others. beta is (site, coef, level)."""
+def sweep(state: tuple, first: tuple, rng: np.random.Generator) -> tuple:
+    """Draw each group of unknowns given the others."""
+    beta, covariance, distance = first  # the first stage: beta is (site, coef, level)
     _, variance, length, base, slope = state
     n, terms = len(beta), BASIS.shape[1]
 
@@ -21,7 +22,8 @@ def sweep(state: tuple, beta: np.ndarray, covariance: np.ndarray, distance: np.n
     both = np.kron(np.eye(2), BASIS)
     weighted = np.linalg.solve(covariance, both).mT
     root = np.linalg.cholesky(prior + linalg.block_diag(*(weighted @ both)))
-    pull = prior @ np.tile(mean.ravel(), n) + (weighted @ beta.reshape(n, -1, 1)).ravel()
+    pull = prior @ np.tile(mean.ravel(), n)
+    pull += (weighted @ beta.reshape(n, -1, 1)).ravel()
     noise = root @ rng.normal(size=len(root))
     delta = linalg.cho_solve((root, True), pull + noise).reshape(n, 2, terms)
 
@@ -31,10 +33,12 @@ def sweep(state: tuple, beta: np.ndarray, covariance: np.ndarray, distance: np.n
 
     def log_density(base: np.ndarray) -> float:  # of (mean, log sd, skewness)
         rest = delta[:, 0] - skew_normal(base)
-        return -(np.sum(rest * (ties[0] @ rest)) + (base[0] / 10) ** 2 + (base[1] - np.log(4)) ** 2) / 2
+        own_prior = (base[0] / 10) ** 2 + (base[1] - np.log(4)) ** 2
+        return -(np.sum(rest * (ties[0] @ rest)) + own_prior) / 2
 
     proposal = base + rng.normal(size=3) * [1, 0.5, 0.5] / np.sqrt(ties[0].sum())
-    if abs(proposal[2]) < 0.95 and np.log(rng.random()) < log_density(proposal) - log_density(base):
+    needed = log_density(base) + np.log(rng.random())
+    if abs(proposal[2]) < 0.95 and log_density(proposal) > needed:
         base = proposal
 
     # 3. Each coefficient's range, from a grid, and then its variance.
@@ -46,6 +50,6 @@ def sweep(state: tuple, beta: np.ndarray, covariance: np.ndarray, distance: np.n
         scale = 0.01 + (rest * np.linalg.solve(correlation, rest)).sum(axis=(1, 2)) / 2
         log_p = 2 * np.log(gibbs.RANGES) - 2 * gibbs.RANGES - shape * np.log(scale)
         log_p -= terms / 2 * np.linalg.slogdet(correlation)[1]
-        node = np.argmax(log_p + rng.gumbel(size=len(grid)))  # a draw with odds exp(log_p)
+        node = np.argmax(log_p + rng.gumbel(size=len(grid)))  # a draw from exp(log_p)
         variance[j], length[j] = scale[node] / rng.gamma(shape), grid[node]
     return delta, variance, length, base, slope

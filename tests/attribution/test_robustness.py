@@ -60,7 +60,8 @@ def test_the_quick_fit_moves_as_plain_fits_of_one_site_do(known):
         def cost(t):
             return -stats.genextreme.logpdf(x, -t[4], t[0] + t[1] * c, np.exp(t[2] + t[3] * c))[used].sum()
 
-        return optimize.minimize(cost, [8, 2, 1, 0, 0], method="Nelder-Mead", options={"maxiter": 5000}).x
+        rough = optimize.minimize(cost, [8, 2, 1, 0.1, 0.1], method="Nelder-Mead").x
+        return optimize.minimize(cost, rough, method="Nelder-Mead", options={"maxiter": 5000}).x
 
     parts = {name: getattr(generator, name).isel(site=[0]) for name in ("alpha", "alpha_draws", "tail_draws")}
     whole = xr.Dataset(fitting.named(scipys(c >= 0)[None, None], ("world", "site")), {"world": ["factual"]})

@@ -76,7 +76,7 @@ def test_the_plain_sweep_and_the_fast_kernel_have_one_posterior(small):
     distance, rng = copula.distances(small.xy[[0, 1, 6]]), np.random.default_rng(1)
     states = [(None, [0.1, 0.1], [300, 300], np.array([2, 1.3, 0]), 2.0)]
     for _ in range(6000):
-        states.append(plain.sweep(states[-1], beta, covariance, distance, rng))
+        states.append(plain.sweep(states[-1], (beta, covariance, distance), rng))
     delta, variance, length, base, _ = map(np.array, zip(*states[500:], strict=True))
     increments, hyper = gibbs.chain(beta, covariance, TAU, distance, gibbs.SLOPE_SD, 6000, [1])
     hyper[:, [0, 1, 2, 3, 5]] = np.log(hyper[:, [0, 1, 2, 3, 5]])
