@@ -17,9 +17,9 @@ def variants(table: pd.DataFrame) -> None:
         for row, (best, low, high) in enumerate(values.clip(left, right)):
             colour = style.ORANGE if table["differs"].iloc[row] else style.BLUE
             axes.plot([low, high], [row, row], color=colour)
-            for marker, shown in {"o": left < best < right, "<": low == left, ">": high == right}.items():
-                at = {"o": best, "<": left, ">": right}[marker]
-                axes.plot([at] * int(shown), [row] * int(shown), marker, color=colour, clip_on=False)
+            marks = ("o", best, left < best < right), ("<", left, low == left), (">", right, high == right)
+            for marker, at in (mark[:2] for mark in marks if mark[2]):
+                axes.plot(at, row, marker, color=colour, clip_on=False)
         axes.axvline(values[0, 0].clip(left, right), color=style.GREY, linestyle="--", linewidth=0.8)
         axes.set(xscale="log", xlim=(left, right), xlabel=label, ylim=(len(table) - 0.5, -0.5), yticks=[])
         style.plain_log(axes.xaxis)
