@@ -8,6 +8,7 @@ import xarray as xr
 from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from heatlib.attribution import storyline
@@ -57,7 +58,7 @@ def heatwaves(generator: Generator) -> None:
     grid = figure.add_gridspec(1 + mapped, 2, height_ratios=[2, 1] if mapped else [1])
     reach = max(float(abs(field).quantile(0.99)) for field in fields.values())
     courses = [events.regional_mean(field, data["weight"]).values for field in fields.values()]
-    days, lines, cells = np.arange(1, len(courses[0]) + 1), [], []
+    days, lines, cells = np.arange(1, len(courses[0]) + 1), list[Line2D](), []
     for column, ((title, field), course) in enumerate(zip(fields.items(), courses, strict=True)):
         axes = figure.add_subplot(grid[-1, column], sharey=lines[0].axes if lines else None)
         axes.plot(days, course, color="0.8")

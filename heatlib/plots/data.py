@@ -48,9 +48,9 @@ def clusters(cells: xr.Dataset, partition: xr.Dataset, studied: Any, truth: xr.D
     for site in np.flatnonzero(partition["is_medoid"]) if "silhouette" in partition else ():
         label, frame = str(partition["cluster"].values[site]), {"boxstyle": "circle", "fc": "white", "pad": 0.15}
         axes.text(cells["lon"][site].item(), cells["lat"][site].item(), label, ha="center", bbox=frame, **place)
-    for site in range(cells.sizes["site"]) if "silhouette" not in partition else ():
-        where = cells["lon"][site].item(), cells["lat"][site].item()
-        axes.text(*where, f"  {cells['name'][site].item()}", va="center", parse_math=False, **place)
+    if "silhouette" not in partition:
+        for lon, lat, name in zip(*(cells[key].values for key in ("lon", "lat", "name")), strict=True):
+            axes.text(lon, lat, f"  {name}", va="center", parse_math=False, **place)
     style.show(figure, "Map of the sites, coloured by cluster; and any silhouettes against the number of clusters.")
 
 

@@ -77,7 +77,8 @@ def fields(
     everything = np.concatenate([np.ravel(v) for v in values.values()])
     for axes, (title, field) in zip(panels, values.items(), strict=True):
         clim, extend = limits(everything if shared else np.asarray(field, float))
-        artist, bar = draw(axes, cells, field, cmap=cmap, clim=clim), {"location": "bottom", "extend": extend}
+        artist = draw(axes, cells, field, cmap=cmap, clim=clim)
+        bar: dict[str, Any] = {"location": "bottom", "extend": extend}
         axes.set_title(title)
         if not shared:
             figure.colorbar(artist, ax=axes, shrink=0.85, pad=0.02, **bar).ax.locator_params(nbins=4)
