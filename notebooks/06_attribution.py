@@ -126,23 +126,24 @@ study, job = run.study, run.job
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from heatlib import attribution
 from heatlib.attribution import check, crosscheck, margins, montecarlo, steps
 from heatlib.attribution.generator import Generator
 from heatlib.base import store
-from heatlib.plots import report
+from heatlib.plots import animation, report
 from heatlib.plots import results as plot
 from heatlib.publishing.exercises import check_answer
-from heatlib.record import events, sites
+from heatlib.record import anomalies, events, sites, windows
 from heatlib.record.steps import in_fit
 from heatlib.studies import synthetic
 
 # %% [markdown]
 # ## Twenty summers
 #
-# We have all the parts. Draw a summer of levels $U$ from the copula: that is its weather. Turn each level into a
-# temperature with the quantiles of a chosen climate. Then look for heatwaves, exactly as in chapter 1.
+# We now have all the parts. First we draw a summer from the copula. That gives each day at each site a level $U$ from
+# 0 to 1, which says how hot the day is for its climate: it is the summer's weather. Next we choose a climate, and turn
+# each level into a temperature with that climate's quantiles. Last we look for heatwaves, exactly as in chapter 1.
 
 # %%
 results = run.results()
@@ -162,20 +163,67 @@ plot.summers(areas, study.area_fraction)
 # **Figure 6.1.** Twenty simulated summers, one a row. The weather is the same on both sides, and only the climate
 # differs. Orange days have a regional heatwave.
 #
-# Count the rows with orange on each side, and divide by 20. That estimates an event's chance in a summer: $p_0$ in the
-# counterfactual climate, without warming, and $p_1$ with it. Its *return period* is $1 / p$ years. The *probability
-# ratio* and the *fraction of attributable risk* are
+# The share of rows with orange estimates the chance that a summer has a heatwave. We call it $p_0$ in the
+# *counterfactual* climate, the one without global warming, and $p_1$ in the climate with it. An event with the chance
+# $p$ comes on average once in $1 / p$ years, which is its *return period*. The *probability ratio* says how many times
+# as likely the event has become, and the *fraction of attributable risk* is the share of such events that would not
+# have happened without the warming:
 #
 # $$
 # \mathrm{PR} = \frac{p_1}{p_0}, \qquad \mathrm{FAR} = 1 - \frac{p_0}{p_1}. \tag{6.1}
 # $$
-#
+
+
+# %% tags=["book-only"]
+def with_heatwave(warming, summers, seed=1):
+    """Count the simulated summers that have a regional heatwave."""
+    found = events.find(
+        generator.simulate(warming, summers, seed), *rule, study.area_fraction
+    )
+    return found["year"].nunique()
+
+
+counts = {
+    n: [with_heatwave(w, n) for w in ("counterfactual", warmer)] for n in (20, 300)
+}
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+for n, (without, warmed) in counts.items():
+    say(
+        f"Of {n} summers, {warmed} have a heatwave with the warming and {without} without it. "
+        + (
+            f"That makes a ratio of {report.number(warmed / without)}."
+            if without
+            else "That gives no ratio, since we cannot divide by 0. It does not show that such a summer was "
+            f"impossible, only that {n} summers are too few to meet one."
+        )
+    )
+if data.sizes["site"] == 1:
+    say(
+        "This study has one site, so the region is that site, and a heatwave there covers all of it."
+    )
+
+# %% [markdown]
 # > **Try it**
 # >
-# > Work out the ratio from the figure. Then change the `seed` a few times. Is 20 enough? Is 200?
+# > Change the `seed` a few times, and watch the ratio. Are 20 summers enough? Are 300?
 #
-# That is the whole method. The rest of the chapter makes it right for the hottest days, checks it, and counts enough
-# summers.
+# Do simulated summers look like real ones? The eye is a good first test.
+
+# %% tags=["book-only"]
+animation.heatwaves(generator)
+
+# %% [markdown]
+# **Figure 6.2.** An observed spell of heat (left) beside a simulated one (right), day by day. Of 200 summers simulated
+# at the same warming, this is the one whose hottest days are most like the observed ones in their mean. The curves
+# follow the mean anomaly, and the dashed line is the mean threshold. With several sites, the maps show each one.
+#
+# The two are not meant to match from day to day. Look at their character: how large the hot patches are, and how
+# quickly they come and go.
+#
+# Simulating and counting is the whole method. The rest of the chapter makes it right for the hottest days, checks it,
+# and counts enough summers.
 #
 # ## Joining bulk and tail
 
@@ -187,12 +235,14 @@ site = sites.nearest(data, *sites.centre(data))
 plot.back_transform(climates.isel(site=site), data["threshold"].isel(site=site).mean())
 
 # %% [markdown]
-# **Figure 6.2.** From a level to a temperature, at the central site. Read upwards for how much hotter a day of the same
+# **Figure 6.3.** From a level to a temperature, at the central site. Read upwards for how much hotter a day of the same
 # rarity becomes, and along the dashed line for how much commoner a hot day becomes.
 #
-# Left of the dot on each curve we use chapter 2. Right of it we need the tail of a *day*, but chapter 3 gave that of a
-# season's *maximum*. If a season acts like $D_e$ independent days with the distribution $F$, then $G = F^{D_e}$, and
-# $1 - F \approx -\log G / D_e$. The unknown $D_e$ cancels when we ask about days that pass a start $x_0$, the dot:
+# Left of the dot on each curve we use the quantiles of chapter 2, which describe the *bulk* of ordinary days. Right of
+# it we need the *tail* of a day's distribution $F$, but chapter 3 gave the distribution $G$ of a season's hottest day.
+# The two are linked. If a season acts like $D_e$ independent days, then $G = F^{D_e}$, and so
+# $1 - F \approx -\log G / D_e$. We do not know $D_e$, but it cancels when we ask only about days that pass a starting
+# point $x_0$, which is the dot:
 #
 # $$
 # P(X > x \mid X > x_0) = \frac{\log G(x)}{\log G(x_0)}
@@ -206,7 +256,7 @@ plot.back_transform(climates.isel(site=site), data["threshold"].isel(site=site).
 plot.maxima(generator)
 
 # %% [markdown]
-# **Figure 6.3.** The season's hottest day without warming, averaged over the sites, against the GEV of chapter 3.
+# **Figure 6.4.** The season's hottest day without warming, averaged over the sites, against the GEV of chapter 3.
 #
 # Any gap comes about because $D_e$ is not one number. Merely hot days come in long spells, but the very hottest come
 # alone, so a season has more separate tries at a record than (6.2) assumes.
@@ -218,7 +268,7 @@ plot.maxima(generator)
 # x(u) = G^{-1}\big(M(u)\big). \tag{6.3}
 # $$
 #
-# The curve leaves the bulk at the dot, and soon joins this one.
+# So that it has no jump, the curve that we use starts from the bulk at the dot, and then bends towards (6.3).
 
 # %% tags=["hide-input", "book-only"] jupyter={"source_hidden": true}
 # Compares the hottest days of the record with those of the joined model.
@@ -228,7 +278,7 @@ modelled = margins.pooled_quantiles(generator.by_year(record), levels)
 plot.tail_qq(np.nanquantile(record["anomaly"], levels), modelled)
 
 # %% [markdown]
-# **Figure 6.4.** Upper quantiles of all factual days and sites together. The bulk alone is bounded, and falls away from
+# **Figure 6.5.** Upper quantiles of all factual days and sites together. The bulk alone is bounded, and falls away from
 # the diagonal. The last points rest on one or two heatwaves, so some departure there is to be expected.
 #
 # ## Does the model make heatwaves like the observed ones?
@@ -249,7 +299,8 @@ say(report.check_verdict(check.verdict(comparison), check.p_value(comparison), c
 plot.model_check(comparison, checked)
 
 # %% [markdown]
-# **Figure 6.5.** The score of each statistic. A mark to the right means that the record has more than the model. Among
+# **Figure 6.6.** The *score* of each statistic: how many standard deviations the record lies from the mean of the
+# copies. A mark to the right means that the record has more of that statistic than the model. Among
 # so many, a few will leave the grey band of ±2 by chance; the check fails only beyond the dashed lines.
 #
 # | Group | What it tests |
@@ -287,13 +338,36 @@ print(f"Pushed: {np.mean(weight * (z + push > 4)):.7f}")
 #
 # heatlib pushes the weather of the whole region in a random window of days, and weighs each summer in the same way.
 #
-# Counting gives an estimate. For its interval we count again for many *triples*: a draw of the bulk, the matching draw
-# of the tail, and a draw of the copula. More summers are added in rounds, until the noise of counting, the *Monte Carlo
-# error*, is a small part of the interval.
+# ## Allowing for the error of the parameters
+#
+# The parameters come from a short record, so they are uncertain. We therefore repeat the count for many posterior
+# draws. Each one is a *triple*: a draw of the bulk, the matching draw of the tail, and a draw of the copula. The
+# central 95% of the triples' answers is our interval.
+#
+# The chance that we report is the *mean* over the triples, and not the chance under the best parameters. To see why,
+# take a GEV whose upper bound is estimated at 5, and an event of 5.1 that has just happened.
+
+# %% tags=["book-only"]
+from scipy import stats
+
+shapes = np.random.default_rng(1).normal(
+    0.2, 0.06, 1000
+)  # SciPy's sign; bound 1 / shape
+print(f"Best parameters: {stats.genextreme.sf(5.1, 0.2):.5f}")
+print(f"Mean over draws: {stats.genextreme.sf(5.1, shapes).mean():.5f}")
+
+# %% [markdown]
+# The best parameters call the event impossible. Yet the bound is uncertain, and nearly half of the draws put it higher.
+# The mean takes that into account.
+#
+# Simulation has an error of its own, the *Monte Carlo error*: another seed gives a slightly different answer. heatlib
+# adds summers in rounds until that error is a small part of the interval. The far end of an interval rests on the few
+# triples in which the event is rarest, and may still move with the seed. It is then left open, and we say "at least".
 
 # %%
 found = steps.answer(generator, question)
-table = found.table()
+tables = found.tables()
+table = tables["attribution"]
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # In the synthetic study, also counts with the true model.
@@ -304,15 +378,15 @@ true_table, true_rows = (truth.table(), truth.rows) if truth else (None, None)
 plot.return_periods(table, true_table)
 
 # %% [markdown]
-# **Figure 6.6.** Pick a level on a horizontal axis, and read how many years pass on average between summers that reach
+# **Figure 6.7.** Pick a level on a horizontal axis, and read how many years pass on average between summers that reach
 # it. The 95% bands are drawn for the counterfactual and for one warming only; `attribution.csv` has them all.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 warming = in_fit(data)["gmst"].sel(world="factual")
 say(
-    f"The lines come from {found.central.attrs['summers']:,} summers, and the bands from {found.draws.sizes['draw']} "
-    f"triples of {found.draws.attrs['summers']:,} summers each. Dashed lines mark warming outside the record's range "
+    f"The lines are the mean of {found.draws.sizes['draw']} triples, with {found.draws.attrs['summers']:,} summers "
+    "for each. Dashed lines mark warming outside the record's range "
     f"of {report.number(warming.min())} to {report.number(warming.max())} K."
 )
 if floored := climates["climate"].values[climates["floored"].any("site")].tolist():
@@ -323,7 +397,7 @@ if floored := climates["climate"].values[climates["floored"].any("site")].tolist
 plot.ratios(table, true_table)
 
 # %% [markdown]
-# **Figure 6.7.** The ratio is the vertical gap between two curves of Figure 6.6. It usually grows with the level:
+# **Figure 6.8.** The ratio is the vertical gap between two curves of Figure 6.7. It usually grows with the level:
 # warming multiplies the rarest events most. A band that runs off the top has no upper end.
 #
 # ## Which event?
@@ -342,8 +416,8 @@ print(f"By three properties: {np.mean(on_all_three <= 0.01):.1%} of the summers"
 print(f"By one number:       {np.mean(on_one_number <= 0.01):.1%}")
 
 # %% [markdown]
-# Only with one number does a 100-year event come once in 100 years. So for an event that is named by its date, the
-# headline uses the *severity* of chapter 1. It grows with length, heat and width, and no single station can swing it.
+# Only with one number does a 100-year event come once in 100 years. So for a heatwave that is named by its date, the
+# main answer uses the *severity* of chapter 1. It grows with length, heat and width, and no single site can swing it.
 #
 # ## The answer
 
@@ -352,7 +426,7 @@ first = report.first_target(found.rows)
 plot.event(first, true_rows)
 
 # %% [markdown]
-# **Figure 6.8.** The event's return period in each climate. An arrow means that the interval has no upper end.
+# **Figure 6.9.** The event's return period in each climate. An arrow means that the interval has no upper end.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -364,13 +438,15 @@ say(words)
 if asked.note:
     say(report.box("note", asked.note))
 say(f"{report.event_table(first)}\n\n{report.between_worlds(first)}")
-if first["intensity_change"].notna().any():
+say(question.today)
+if first["mean_intensity_change"].notna().any():
     say(
-        "*Hotter by* turns the question round. It compares the summer's hottest day, with and without warming, at the "
-        "event's rarity. *Longer by* does the same for its longest heatwave, if heatwaves came that often without "
-        "warming."
+        "*Regional mean hotter by* turns the question round. It takes a summer that is as rare as the event, and says "
+        "how much hotter the region is on its hottest day than it would be without warming. *Longer by* does the same "
+        "for the summer's longest heatwave, provided that heatwaves came that often without warming."
     )
 related = found.rows[found.rows["climate"] == asked.reference]
+related = related[~related["property"].str.startswith("window_")]
 if len(related) > 1:
     say(
         "The ratio depends on how the event is described. Here are related descriptions, in the same climate.\n\n"
@@ -378,50 +454,98 @@ if len(related) > 1:
     )
 
 # %% [markdown]
-# ## Two cross-checks
+# ## The event at every length
 #
-# **The index method** is the usual practice. It reduces each season to one number, here the highest three-day mean of
-# the region's mean anomaly, and fits a GEV whose location shifts with warming.
+# Our definition of a heatwave misses some well-known ones, and cuts others into pieces. Most attribution studies use a
+# simpler one: the region's mean temperature in °C over a *window* of some days. For a named date, heatlib finds the
+# hottest 1, 3, 5, 7, 14 and 30 days that hold it. It then counts the simulated summers whose hottest window of the same
+# length is at least as hot.
+#
+# It is tempting to quote the length at which the event is rarest. But a summer that has six tries at being rare will
+# seem rare too often. Make up summers of plain noise, and let each one pick its rarest window.
 
-# %% tags=["hide-input"] jupyter={"source_hidden": true}
-# Fits that GEV in each world, and attributes the index of the event's season.
-index, used = crosscheck.Index(data["weight"]), in_fit(data)
-series = index(used["adjusted"])
-peaks = index.daily(used["anomaly"].sel(world="factual")).max("day")
-year = question.year or int(peaks.idxmax("year"))
-peak = index.daily(generator.season(year)).max() if question.year else peaks.max()
+# %% tags=["book-only"]
+noise = pd.DataFrame(np.random.default_rng(1).normal(size=(92, 5000)))  # day, summer
+hottest = pd.DataFrame({n: noise.rolling(n).mean().max() for n in windows.LENGTHS})
+chance = hottest.rank(ascending=False, pct=True)  # of each length, in each summer
+picked = chance.min(axis=1)
+corrected = picked.rank(pct=True)  # the chance that a summer has any window as rare
+print(
+    f"100-year events by the rarest window: {np.mean(picked <= 0.01):.1%} of the summers"
+)
+print(f"After the correction:                 {np.mean(corrected <= 0.01):.1%}")
 
-two = question.warming.sel(climate=["counterfactual", question.reference])
-fit_index, rest = run.cached(crosscheck.fit_index), (job.effort.bootstrap, study.seed)
-fits = [fit_index(series[w], used["gmst"][w], *rest) for w in (0, -1)]
-usual = crosscheck.index_method(*fits, float(peak), float(two[1]))
+# %% [markdown]
+# A model that simulates whole summers can make this correction: it counts the summers that have *any* window as rare as
+# the event's rarest. If a date lies in no regional heatwave, that corrected figure is the main answer.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
-# Asks our model about that same index.
-target = montecarlo.Target({"index": float(peak)}, index)
-pair, size = climates.sel(climate=two["climate"]), max(job.effort.central // 50, 200)
-rest = generator.region, size, [target], study.seed, 1
-counts = montecarlo.count(
-    generator.dependence, pair, *rest, cycle=generator.cycle, tilted=True
-)
-ours = attribution.of_targets(counts, counts.expand_dims("draw"), [target], warming)
-ours = ours.iloc[0]
+# Draws the windows, and writes the text below with the numbers of this run.
+if "windows" in tables:
+    plot.windows(tables["windows"])
+    say(
+        f"**Figure 6.10.** The event's windows in the climate of {asked.reference}, with 95% intervals. "
+        "An arrow marks an open end. *Hotter by* compares each window with one that is as rare without warming. "
+        "`windows.csv` has the numbers."
+    )
+    for _, row in related[related["property"] == "rarest_window"].iterrows():
+        rarest = tables["windows"].query("rarest").iloc[0]
+        say(
+            f"The rarest window, in orange, is that of {rarest['days']} days. By itself it has a return period of "
+            f"{report.number(rarest['return_period'])} years. A summer with some window as rare comes once in "
+            f"{report.number(row['return_period'])} years, and that is the figure to quote."
+        )
+else:
+    say(
+        "This study names no date. Set `event` to one, and a figure of its windows appears here."
+    )
+
+# %% [markdown]
+# ## Two cross-checks
+#
+# **The index method** is the usual practice. It reduces each season to one number, the *index*, which here is the
+# hottest three-day window. It then fits a GEV to those numbers, with a location that shifts with global warming.
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Fits that GEV in each world, and puts the same question to it and to our model.
+used = in_fit(data)
+three = windows.means(windows.temperature(used["anomaly"], data), 3)
+series = anomalies.seasonal_maxima(three.isel(day=slice(2, None)))
+two = question.warming.sel(climate=["counterfactual", question.reference])
+if "windows" in tables and 3 in tables["windows"]["days"].values:
+    ours, whose = tables["windows"].query("days == 3").iloc[0], "the event's"
+    peak = ours["temperature"]
+else:
+    peak, whose = (
+        float(series[0].quantile(0.95)),
+        "one that a twentieth of the record's seasons reach",
+    )
+    window = pd.DataFrame({"days": [3], "temperature": peak})
+    level = windows.levels(window, data, float(two[1]), study.seasonal_cycle)[0]
+    targets = [montecarlo.Target({"window_3": level})]
+    other = replace(question, targets=targets, warming=two, return_period=None)
+    ours = steps.counted(other, *generator.count(other, 0, 100), found.gmst).headline
+
+fit_index, rest = run.cached(crosscheck.fit_index), (job.effort.bootstrap, study.seed)
+fits = [fit_index(series[w], used["gmst"][w], *rest) for w in (0, -1)]
+usual = crosscheck.index_method(*fits, peak, float(two[1]))
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
 rows = {
-    "Method": ["index GEV", "this model, same index"],
-    "Chance without warming": [usual["p_counterfactual"], ours["p_counterfactual"]],
-    f"Chance at {float(two[1]):.2f} K": [usual["p_factual"], ours["p_factual"]],
+    "Method": ["index GEV", "this model"],
+    "Chance without warming": [row["p_counterfactual"] for row in (usual, ours)],
+    f"Chance at {float(two[1]):.2f} K": [row["p_factual"] for row in (usual, ours)],
     "Probability ratio": [
-        report.interval(usual, "probability_ratio"),
-        report.number(ours["probability_ratio"]),
+        report.interval(row, "probability_ratio") for row in (usual, ours)
     ],
 }
 say(
-    f"To compare like with like, we ask our model about the same index: that of {year}, {float(peak):.1f} K.\n\n"
-    f"{report.table(rows, 2)}\n\nOur ratio, a rough one from {size:,} summers, "
-    f"{report.place(ours['probability_ratio'], usual)} the index method's interval. That method learns its tail from "
-    "one number a year, and often puts the level near its fitted upper bound, where the ratio swings to infinity. Ours "
-    "borrows strength from all days and sites, at the price of more assumptions. A three-day mean knows nothing of "
-    "duration, so neither row need match the answer above."
+    f"Both methods are asked about a three-day window of {peak:.1f} °C, which is {whose}.\n\n"
+    f"{report.table(rows, 2)}\n\nOur ratio {report.place(ours['probability_ratio'], usual)} the index method's "
+    "interval. That method learns its tail from one number a year. It often puts a rare event near its fitted upper "
+    "bound, where the ratio swings to infinity. Our model learns from all days and sites, at the price of more "
+    "assumptions. If the two chances with warming differ several times over, find out why before you quote either."
 )
 
 # %% [markdown]
@@ -472,10 +596,8 @@ for name, frame in {"truth": true_rows, "index_method": usual.to_frame().T}.item
     if frame is not None:
         result[name] = store.as_dataset(frame)
 run.keep(result)
-run.write_table("attribution", table)
-run.write_table("model_check", checked)
-if question.named:
-    run.write_table("event", found.rows)
+for name, frame in (tables | {"model_check": checked}).items():
+    run.write_table(name, frame)
 
 # %% [markdown]
 # [The next page](evidence.ipynb) goes on to the event itself: how it would have gone without the warming, and what
@@ -485,6 +607,7 @@ if question.named:
 #
 # - A model that can simulate summers answers any question about them by counting.
 # - Check the thing that you will report. Good margins and good pairs do not guarantee good heatwaves.
+# - An event that is described in the way that makes it rarest looks rarer than it is. Simulation can correct that.
 # - A probability ratio belongs to a definition of the event and to a warming level. For a rare event, its lower bound
 #   is the part to quote.
 #

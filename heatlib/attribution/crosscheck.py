@@ -29,11 +29,7 @@ class Index:
 
     def daily(self, anomaly: xr.DataArray) -> xr.DataArray:
         """The running mean that ends on each day; missing where under half of the weight reports."""
-        x, w = anomaly.transpose(..., "site"), self.weights.values.astype(anomaly.dtype)
-        present = np.isfinite(x.values)
-        known = present @ w
-        mean = np.where(present, x.values, 0) @ w / np.where(known >= events.MIN_REPORTING * w.sum(), known, np.nan)
-        return x.isel(site=0, drop=True).copy(data=mean).rolling(day=self.days).mean()
+        return events.regional_mean(anomaly, self.weights).rolling(day=self.days).mean()
 
     def __call__(self, anomaly: xr.DataArray) -> xr.DataArray:
         return anomalies.seasonal_maxima(self.daily(anomaly).isel(day=slice(self.days - 1, None)))

@@ -83,8 +83,9 @@ def _end(draws: NDArray, variance: NDArray, level: float, far: NDArray | bool) -
     share = np.where(np.isfinite(spread), np.where(spread > 0, np.sqrt(noise) / spread, 0), 1)
     judged = far & np.array(len(draws) >= _MANY)
     scattered = judged & ~(above - below <= 4 * STEADY)  # more summers would not help
-    starved = judged & (noise > _FEW)
-    return scattered | starved, np.where(scattered | (far & ~np.isfinite(end)), 0, np.where(starved, 1, share))
+    starved = noise > _FEW
+    share = np.where(scattered | (far & ~np.isfinite(end)), 0, np.where(starved, 1, share))
+    return scattered | (judged & starved), share
 
 
 def compare(

@@ -99,6 +99,11 @@ class Answer:
         flags = {"at_least": observed["at_least"], "rarest": observed.get("rarest", True)}
         return observed[["days", "start", "end", "temperature"]].join(found).assign(**flags)
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of ``attribution.csv``, ``event.csv`` and ``windows.csv`` that the question has, by name."""
+        found = {"attribution": self.table()} | ({"event": self.rows} if self.question.named else {})
+        return found | ({} if self.question.windows is None else {"windows": self.windows()})
+
 
 def counted(question: Question, central: xr.Dataset, draws: xr.Dataset, gmst: xr.DataArray) -> Answer:
     """Read an answer from counts.

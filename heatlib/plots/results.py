@@ -16,14 +16,10 @@ from heatlib.attribution import check, margins, matching
 from heatlib.attribution.generator import Generator
 from heatlib.gev import likelihood
 from heatlib.plots import style
-from heatlib.record import events
+from heatlib.record import events, properties
 
 _SHOWN = ("severity", "duration", "intensity", "extent")
 _LONGEST = 10_000  # years
-
-
-def _label(name: str) -> str:
-    return f"{name.replace('_', ' ').capitalize()} ({events.PROPERTIES[name].removesuffix(' of area')})"
 
 
 def back_transform(climates: xr.Dataset, threshold: float) -> None:
@@ -189,7 +185,13 @@ def _by_level(table: pd.DataFrame, column: str, title: str, truth: pd.DataFrame 
         )
         seen = table[(table["property"] == name) & common]
         right = max(seen["level"].max() if len(seen) else 0, rows["level"].min() + (0.1 if name == "extent" else 2))
-        axes.set(yscale="log", ylim=span, xlim=(rows["level"].min(), right), xlabel=_label(name), ylabel=title)
+        axes.set(
+            yscale="log",
+            ylim=span,
+            xlim=(rows["level"].min(), right),
+            xlabel=properties.heading(name).replace(" of area", ""),
+            ylabel=title,
+        )
         axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=name != "extent"))
         style.plain_log(axes.yaxis)
         axes.label_outer()
@@ -230,10 +232,11 @@ def event(rows: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
     periods = np.vstack([first.to_numpy(float), rows[columns].to_numpy(float)])
     key: dict = {"color": "0.3", "marker": "o"}
     axes.plot([], [], **key, label="estimate and 95% interval")
-    if rows["extrapolated"].any():
+    outside = [bool(rows.iloc[0].get("extrapolated_counterfactual", False)), *rows["extrapolated"]]
+    if any(outside):
         axes.plot([], [], **key, markerfacecolor="white", label="beyond the record's warming")
     right = 3 * max(periods[np.isfinite(periods)].max(initial=0), 100)
-    for y, ((estimate, low, high), beyond) in enumerate(zip(periods, [False, *rows["extrapolated"]], strict=True)):
+    for y, ((estimate, low, high), beyond) in enumerate(zip(periods, outside, strict=True)):
         colour = style.ORANGE if y else style.BLUE
         axes.plot(np.minimum([low, high], right), [y, y], color=colour)
         axes.plot(estimate, y, "o", color=colour, markerfacecolor="white" if beyond else colour)
@@ -255,3 +258,30 @@ def event(rows: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
     style.show(
         figure, "The return period of the event in the counterfactual and in each warmer climate, with intervals."
     )
+
+
+def windows(table: pd.DataFrame) -> None:
+    """The return period, ratio and change in temperature of each window, from the rows of ``windows.csv``."""
+    figure, panels = style.panels(3, 3, 1.2 + 0.33 * len(table))
+    heads = {"return_period": "Return period (years)", "probability_ratio": "Probability ratio"}
+    y, colours = np.arange(len(table)), np.where(table["rarest"] & (len(table) > 1), style.ORANGE, style.BLUE)
+    for axes, (name, head) in zip(panels, (heads | {"temperature_change": "Hotter by (°C)"}).items(), strict=True):
+        values = table[[name, f"{name}_low", f"{name}_high"]].to_numpy(float).T
+        known = values[np.isfinite(values) & ((values > 0) | (name not in heads))]
+        left, right = known.min(initial=1) / 1.2, 2 * known.max(initial=2)
+        if name not in heads:
+            left, right = known.min(initial=0) - 0.2, known.max(initial=0) + 0.2
+        axes.hlines(y, *values[1:].clip(left, right), colours)
+        axes.scatter(values[0], y, c=colours)
+        for edge, marker, end in ((left, "<", values[1] < left), (right, ">", values[2] > right)):
+            axes.scatter(edge + 0 * y[end], y[end], c=colours[end], marker=marker, clip_on=False)
+        axes.axvline(name in heads, color=style.GREY, linewidth=0.8)
+        axes.set(
+            xscale="log" if name in heads else "linear", xlim=(left, right), ylim=(len(y) - 0.5, -0.5), xlabel=head
+        )
+        axes.set_yticks(
+            y, [f"{n} day{'s' * (n > 1)}, {t:.1f} °C" for n, t in zip(table["days"], table["temperature"], strict=True)]
+        )
+        axes.label_outer()
+    style.plain_log(panels[0].xaxis, panels[1].xaxis)
+    style.show(figure, "The return period, probability ratio and change in temperature of each window, with intervals.")

@@ -23,7 +23,7 @@ from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
 from heatlib.readers.options import PATH_KEYS
 from heatlib.record import steps as record
-from heatlib.studies.study import PAPER, STAGES, STAMPS, Study, stamp
+from heatlib.studies.study import PAPER, STAGES, Study, stamp
 
 #: The tables that are made after chapter 6.
 EVIDENCE = ("both_ways", "robustness", "storyline", "models", "validation", "synthesis")
@@ -302,25 +302,23 @@ class Fit:
         if "attribution" not in results:
             results["attribution"] = steps.result(self.generator, self.comparison, self.answer)
             if self.study.event:
-                tables |= {"storyline": self.storyline(), "both_ways": self.both_ways(), "windows": self.windows()}
-            tables |= {"events": self.events.drop(columns="year"), "attribution": self.answer.table()}
-            tables |= {"model_check": self.check()} | ({"event": self.answers} if self.answer.question.named else {})
+                tables |= {"storyline": self.storyline(), "both_ways": self.both_ways()}
+            tables |= self.answer.tables() | {"events": self.events.drop(columns="year"), "model_check": self.check()}
         for name, table in tables.items():
             stage = "data" if name == "events" else "evidence" if name in EVIDENCE else "attribution"
             store.write_table(folder / f"{name}.csv", table, stamp(self.study, stage))
-        settings = yaml.safe_dump(self.study.settings(), sort_keys=False, default_flow_style=None)
-        store.write_bytes(folder / "settings.yml", settings.encode())
+        store.write_settings(folder, self.study.settings())
         for stage, result in results.items():
             store.write_result(folder / f"{stage}.nc", result, stamp(self.study, stage))
         return folder.parent
 
     def _summary(self) -> dict[str, str]:
         data, study, params = self.data, self.study, self.generator.dependence
-        years, found = data["year"].values, self.events.query("world == 'factual'")
+        years, sites, found = data["year"].values, data.sizes["site"], self.events.query("world == 'factual'")
         lines = {
             "Data": str(data.attrs.get("label") or "from arrays"),
-            "Record": f"{data.sizes['site']} sites, {len(years)} seasons of {data.sizes['day']} days, {years.min()} to "
-            f"{years.max()}; {' and '.join(data['world'].values)}",
+            "Record": f"{sites} site{'s' * (sites > 1)}, {len(years)} seasons of {data.sizes['day']} days, "
+            f"{years.min()} to {years.max()}; {' and '.join(data['world'].values)}",
             "Heatwaves": f"{len(found)} of at least {study.min_days} days above the {study.threshold_quantile:g} "
             f"quantile over {study.area_fraction:.0%} of the region",
             "Copula": ", ".join(f"{name} = {value:.3g}" for name, value in vars(params).items()),
@@ -360,7 +358,7 @@ def open(out: str | Path, workers: int | None = None, scheduler: str | None = No
     results: dict[str, Result] = {}
     settings: dict = {}
     for stage in STAGES:
-        attrs, groups = store.read_header(path := folder / f"{stage}.nc")
+        attrs = store.read_header(path := folder / f"{stage}.nc")[0]
         if "settings" not in attrs:
             if stage == "attribution" and not path.exists():
                 break
@@ -375,8 +373,7 @@ def open(out: str | Path, workers: int | None = None, scheduler: str | None = No
                 f"{path} was made with another `{clash[0]}` than the stages before it. Run the study again."
             )
         settings |= own
-        results[stage] = {group: store.read_netcdf(path, group or None) for group in ("", *groups)}
-        results[stage][""].attrs = {k: v for k, v in results[stage][""].attrs.items() if k not in STAMPS}
+        results[stage] = store.read_result(path)
     if store.read_header(folder / "data.nc")[0]["format_version"] == 1:
         settings = _FORMAT_1 | settings
     if (listed := folder / "settings.yml").is_file():  # it also has what no finished stage depends on
