@@ -159,6 +159,7 @@ for name, level in {"No warming": "counterfactual", f"{warmer:g} K": warmer}.ite
     areas[name] = events.area_in_heatwave(summers, *rule)
 plot.summers(areas, study.area_fraction)
 
+
 # %% [markdown]
 # **Figure 6.1.** Twenty simulated summers, one a row. The weather is the same on both sides, and only the climate
 # differs. Orange days have a regional heatwave.
@@ -172,7 +173,6 @@ plot.summers(areas, study.area_fraction)
 # $$
 # \mathrm{PR} = \frac{p_1}{p_0}, \qquad \mathrm{FAR} = 1 - \frac{p_0}{p_1}. \tag{6.1}
 # $$
-
 
 # %% tags=["book-only"]
 def with_heatwave(warming, summers, seed=1):

@@ -14,7 +14,7 @@ import yaml
 from numpy.typing import ArrayLike
 
 from heatlib import attribution
-from heatlib.attribution import check, ratios, refit, steps, storyline
+from heatlib.attribution import check, ratios, refit, robustness, steps, storyline
 from heatlib.attribution.generator import Generator
 from heatlib.attribution.question import Question, as_rare, settled, with_rarest
 from heatlib.attribution.targets import RAREST_WINDOW, Target
@@ -241,7 +241,7 @@ class Fit:
         return self.tables["storyline"]
 
     def both_ways(self) -> pd.DataFrame:
-        """Answer with and without the season of the study's ``event`` in the fit. The margins are fitted again.
+        """Answer with and without the season of the study's ``event`` in the fit. Only the margins differ.
 
         Returns:
             The table of ``both_ways.csv``, with the study's own way first. A part season has that one only.
@@ -251,6 +251,16 @@ class Fit:
                 raise InputError("This fit has no event's season to leave out. Fit the study with a date as `event`.")
             self.tables["both_ways"] = refit.both_ways(self.generator, self.question, self.answers)
         return self.tables["both_ways"]
+
+    def robustness(self) -> pd.DataFrame:
+        """Answer without the record's first third, without its last decade, and with a curved response to warming.
+
+        Returns:
+            The table of ``robustness.csv``, with the study's own answer first.
+        """
+        if "robustness" not in self.tables:
+            self.tables["robustness"] = robustness.table(self.generator, self.question, self.answers)
+        return self.tables["robustness"]
 
     def validation(self) -> pd.DataFrame:
         """Give the tests of the study's ``models`` against its record.
@@ -304,6 +314,7 @@ class Fit:
             if self.study.event:
                 tables |= {"storyline": self.storyline(), "both_ways": self.both_ways()}
             tables |= self.answer.tables() | {"events": self.events.drop(columns="year"), "model_check": self.check()}
+            tables["robustness"] = self.robustness()
         for name, table in tables.items():
             stage = "data" if name == "events" else "evidence" if name in EVIDENCE else "attribution"
             store.write_table(folder / f"{name}.csv", table, stamp(self.study, stage))
