@@ -130,7 +130,7 @@ from scipy import optimize, stats
 from heatlib import copula, nbe
 from heatlib.copula import paper, summaries
 from heatlib.copula.steps import sampled
-from heatlib.nbe import features
+from heatlib.nbe import features, network
 from heatlib.nbe.steps import Trainer
 from heatlib.plots import dependence, report, toys
 from heatlib.plots import estimator as plot
@@ -139,6 +139,7 @@ from heatlib.studies import synthetic
 
 data, uniform = run.load("data"), run.load("bsqr")["uniform"]
 observed = run.load("copula")
+_ = network.libraries()  # loads Keras quietly
 
 # %% [markdown]
 # ## One parameter, in a second
@@ -199,8 +200,10 @@ toys.estimator(summary, parameter, grid, net(learnt, grid), exact)
 # Draw all the copula's parameters from their prior. For each draw, simulate a record with our sites, our number of
 # years and our gaps, and compute the summaries of chapter 4. In this *bank* we know the answers.
 
+# %% tags=["model"] module="nbe/model.py"
+
 # %%
-trainer = Trainer(uniform, data, job)
+trainer = Trainer(uniform, data, job, build_network)
 bank = trainer.bank()
 
 # %% tags=["book-only"]

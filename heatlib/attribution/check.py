@@ -138,13 +138,12 @@ def compare(
 def _scores(comparison: xr.Dataset) -> NDArray:
     """Standard scores (record, statistic), the observed record first. It is treated exactly as the others are.
 
-    Rare events have skewed counts and means, so scores are taken of signed square roots, but for the slopes. No event
-    gives no score.
+    Rare events have skewed counts and means, so scores are taken of signed square roots, but for slopes and
+    curvatures. No event gives no score.
     """
     values = np.ma.masked_invalid(np.vstack([comparison["observed"].values, comparison["simulated"].values]))
-    values = np.ma.where(
-        comparison["group"].values == statistics.WARMING, values, np.sign(values) * np.sqrt(abs(values))
-    )
+    as_they_are = np.isin(comparison["group"].values, [statistics.WARMING, statistics.CURVATURE])
+    values = np.ma.where(as_they_are, values, np.sign(values) * np.sqrt(abs(values)))
     others = values.count(axis=0) - 1
     deviation = values - values.mean(axis=0)
     variance = ((deviation**2).sum(axis=0) - deviation**2 * (others + 1) / others) / (others - 1)  # without this record
@@ -190,7 +189,8 @@ def verdict(comparison: xr.Dataset) -> str:
 def table(comparison: xr.Dataset) -> pd.DataFrame:
     """Each statistic with the simulated mean and 95% range, its score, and whether it alone would fail the model.
 
-    The verdict is ``"untested"`` where there are too few events to compare.
+    The verdict is ``"untested"`` where there are too few events to compare, or where every record has the same value,
+    as the extent has at a single site.
 
     Args:
         comparison: From :func:`compare`.
@@ -201,7 +201,7 @@ def table(comparison: xr.Dataset) -> pd.DataFrame:
     scores, simulated = _scores(comparison), comparison["simulated"].to_pandas()
     worst = np.abs(scores[1:]).max(axis=1)
     alone = ((worst[:, None] >= np.abs(scores[0])).sum(axis=0) + 1) / len(scores)
-    nothing = (simulated == 0).all().values & (comparison["observed"].values == 0)
+    nothing = ((simulated == comparison["observed"].values) | simulated.isna()).all().values
     untested = nothing | comparison["observed"].isnull().values | (simulated.count().values < _LEAST_SIMULATED)
     columns = {
         "group": comparison["group"].values,

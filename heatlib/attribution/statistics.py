@@ -2,7 +2,7 @@
 
 On *ranks*, a record is detrended and each site's threshold is its own quantile, which tests mainly the copula and the
 seasonal cycle. On *anomalies*, the study's threshold is used as it is, which tests the margins too. The slopes on
-warming test the very thing that is attributed.
+warming test the very thing that is attributed, and the curvatures test whether a straight line describes it.
 """
 
 import numpy as np
@@ -14,12 +14,17 @@ from heatlib.record.anomalies import MAX_MISSING
 
 LOWER_QUANTILES = (0.9, 0.8)
 SPELL_QUANTILES = (0.7, 0.8, 0.9)
-SPELLS = ((8, 0.2), (8, 0.5), (12, 0.2))  #: days running, and the share of the region
+WIDE_QUANTILES = (0.85, 0.93)
+#: Each kind of spell: its group, its days running, the share of the region, and the levels at which it is counted.
+SPELLS = (
+    *(("long spells", days, share, SPELL_QUANTILES) for days, share in ((8, 0.2), (8, 0.5), (12, 0.2))),
+    ("wide spells", 2, 0.7, WIDE_QUANTILES),
+)
+CURVATURE = "curvature in warming"
 WARMING = "change with warming"
 _EVENTS = ("heatwave days a year", "events a year", "duration (days)", "intensity (K)", "extent")
 _MAXIMA = ("mean (K)", "sd between years (K)", "mean at the hottest site (K)")
 _THIRDS = ("early", "middle", "late")
-_SLOPES = ("mean (K per K)", "seasonal maximum (K per K)", "spread (K per K)")
 
 Statistics = dict[tuple[str, str], float]
 
@@ -44,6 +49,12 @@ def _slopes(total: NDArray, count: NDArray, gmst: NDArray) -> tuple[NDArray, NDA
     return slope, (total.sum(axis=1) / n)[:, None] + slope[:, None] * centred
 
 
+def _curvatures(total: NDArray, count: NDArray, gmst: NDArray) -> NDArray:
+    """Each site's least-squares coefficient of the squared warming beside a line, from what :func:`_slopes` takes."""
+    bend = gmst**2 - _slopes(count * gmst**2, count, gmst)[1]
+    return (total * bend).sum(axis=1) / (count * bend**2).sum(axis=1).clip(1e-12)
+
+
 def measure(field: NDArray, gmst: NDArray, region: Region, threshold_quantile: float = 0.95) -> Statistics:
     """Take all statistics of one record.
 
@@ -57,9 +68,10 @@ def measure(field: NDArray, gmst: NDArray, region: Region, threshold_quantile: f
     sites, years, days = field.shape
     present, weights = np.isfinite(field), region.weights.values / region.weights.values.sum()
     count = present.sum(axis=2)
-    slope, line = _slopes(np.where(present, field, 0).sum(axis=2, dtype=float), count, gmst)
+    total = np.where(present, field, 0).sum(axis=2, dtype=float)
+    line = _slopes(total, count, gmst)[1]
     detrended, levels = field - line[..., None].astype(np.float32), quantiles(threshold_quantile)
-    every, n = [*levels, *SPELL_QUANTILES], count.sum(axis=1)
+    every, n = [*levels, *SPELL_QUANTILES, *WIDE_QUANTILES], count.sum(axis=1)
     rank = np.minimum(np.floor(np.outer(every, n + 1) + 1e-9), n - 1).astype(int)
     own = dict(zip(every, np.sort(detrended.reshape(sites, -1))[np.arange(sites), rank], strict=True))
 
@@ -74,21 +86,24 @@ def measure(field: NDArray, gmst: NDArray, region: Region, threshold_quantile: f
     of_maxima = maxima.mean(), maxima.std(axis=1).mean(), maxima.max(axis=0).mean()
     result |= {("seasonal maxima", m): float(np.ma.filled(v, np.nan)) for m, v in zip(_MAXIMA, of_maxima, strict=True)}
 
-    hot = {u: detrended >= level[:, None, None] for u, level in own.items()}
+    hot = {u: detrended >= level[:, None, None] for u, level in own.items() if u in (*levels, *SPELL_QUANTILES)}
     for u in sorted({0.9, threshold_quantile}):
         by_day, seen = (weights @ flags.sum(axis=1) for flags in (hot[u], present))
         for name, part in zip(_THIRDS, np.array_split(np.arange(days), 3), strict=True):
             result["share of hot days", f"{name} season, u = {u:g}"] = by_day[part].sum() / seen[part].sum().clip(1e-9)
     reported = weights @ count
-    for u in sorted(own):
+    for u in sorted(hot):
         each_year = days * (weights @ hot[u].sum(axis=2))[reported > 0] / reported[reported > 0]
         result["hot days between years", f"sd (days), u = {u:g}"] = each_year.std()
-    for length, share in SPELLS:
-        found = heatwaves.find(detrended, np.array([own[u] for u in SPELL_QUANTILES]), weights, length, share)
-        in_spells = np.bincount(found[:, 0].astype(int), found[:, 2] - length + 1, len(SPELL_QUANTILES)) / years
-        for u, value in zip(SPELL_QUANTILES, in_spells, strict=True):
-            result["long spells", f"{length} days over {share:.0%}, u = {u:g}"] = value
+    for group, length, share, at in SPELLS:
+        found = heatwaves.find(detrended, np.array([own[u] for u in at]), weights, length, share)
+        in_spells = np.bincount(found[:, 0].astype(int), found[:, 2] - length + 1, len(at)) / years
+        for u, value in zip(at, in_spells, strict=True):
+            result[group, f"{length} days over {share:.0%}, u = {u:g}"] = value
 
     spread = np.where(present, np.abs(detrended), 0).sum(axis=2, dtype=float)
-    others = _slopes(maxima.filled(0), complete, gmst)[0], _slopes(spread, count, gmst)[0]
-    return result | {(WARMING, name): weights @ values for name, values in zip(_SLOPES, (slope, *others), strict=True)}
+    series = {"mean": (total, count), "seasonal maximum": (maxima.filled(0), complete), "spread": (spread, count)}
+    result |= {(WARMING, f"{name} (K per K)"): weights @ _slopes(*sums, gmst)[0] for name, sums in series.items()}
+    for name in ("mean", "seasonal maximum"):
+        result[CURVATURE, f"{name} (K per K²)"] = weights @ _curvatures(*series[name], gmst)
+    return result

@@ -58,6 +58,7 @@ DIMS = {
     "peaks": ("of_maxima",),
     "contrasts": ("hottest", "of_day"),
 }
+OF_ONE_SITE = ("atdf", "runs", "blocks", "peaks")  #: the summaries that need no neighbours
 _SIDE = 2 * MAP_STEPS + 1
 
 
@@ -89,7 +90,7 @@ def _block_days(days: int) -> NDArray:
     return np.array([[first <= day < max(stop, first + 1) for first, stop in cuts] for day in range(days)], float)
 
 
-def _maxima(field: NDArray) -> NDArray:
+def maxima(field: NDArray) -> NDArray:
     """The highest value of each site and year. In a flat array NumPy finds them several times faster."""
     return np.fmax.reduceat(field.ravel(), np.arange(0, field.size, field.shape[2])).reshape(field.shape[:2])
 
@@ -128,8 +129,7 @@ class Layout:
     def __init__(self, xy_km: ArrayLike) -> None:
         xy = arrays.coordinates(xy_km)
         n = len(xy)
-        if n < 2:
-            raise InputError("xy_km holds one site. Summaries of dependence need at least two.")
+        self.dims = {name: dims for name, dims in DIMS.items() if n > 1 or name in OF_ONE_SITE}
         i, k = np.triu_indices(n, 1)
         distance = arrays.distances(xy)[i, k]
         order = np.argsort(distance // BIN_KM, kind="stable")
@@ -152,8 +152,8 @@ class Layout:
         """Each pair's value, averaged over its two directions so that the order of the sites does not matter."""
         return (chi[self.i, ..., self.k] + chi[self.k, ..., self.i]).T / 2
 
-    def summarise(self, field: NDArray, levels: NDArray, to_uniform: Callable[..., NDArray]) -> dict[str, NDArray]:
-        """Summarise a (site, year, day) field on any rising scale, on which ALL_LEVELS lie at ``levels``."""
+    def summarise(self, field: NDArray, levels: NDArray, to_uniform: Callable[..., NDArray]) -> NDArray:
+        """All summaries, end to end, of a field (site, year, day) on a scale on which ALL_LEVELS lie at ``levels``."""
         n, years, days = field.shape
         grade = pairs.grade(field, levels, LAGS - 1)
         exactly, hot = pairs.spells(grade, len(ALL_LEVELS), LONG_DAYS)
@@ -168,7 +168,7 @@ class Layout:
         result["runs"] = exactly @ np.arange(n + 1) / (n * years * days)
         spread = (hot[..., :days].astype(float) @ _block_days(days)).std(axis=1)
         result["blocks"] = np.add.reduceat(spread, np.cumsum(BLOCKS) - BLOCKS, axis=1) / BLOCKS / n
-        result["peaks"] = _of_maxima(special.ndtri(to_uniform(_maxima(field))))
+        result["peaks"] = _of_maxima(special.ndtri(to_uniform(maxima(field))))
         heat = hot[..., :days].sum(axis=0, dtype=np.uint16).ravel()
         result["contrasts"] = _contrasts(field.reshape(n, -1), heat, to_uniform)
         for index, u in list(enumerate(ALL_LEVELS))[1 - len(LEVELS) :]:
@@ -178,6 +178,7 @@ class Layout:
             result["direction"].append(self._bin_means(self._harmonics * by_pair[0]))
             if u == MAIN_LEVEL:
                 result["atdf"] = np.einsum("ili->l", chi, dtype=float) / n
+            if u == MAIN_LEVEL and n > 1:
                 spread = self._quantiles(by_pair[0], np.array([*SPREAD, 0.25, 0.75]))
                 result["extremogram"], result["iqr"] = spread[:3], spread[4] - spread[3]
                 site = (where := np.flatnonzero(over)) // over[0].size
@@ -186,7 +187,7 @@ class Layout:
                 order = np.argsort(time.astype(np.min_scalar_type(over[0].size)), kind="stable")
                 half = pairs.madogram(time[order], site[order], values[order], self._cell, self._cells) / (years * days)
                 result["madogram"] = np.concatenate([half, half[-2::-1]]).reshape(_SIDE, _SIDE)
-        return {name: np.array(result[name], dtype=np.float32) for name in DIMS}
+        return np.concatenate([result[name] for name in self.dims], axis=None, dtype=np.float32)
 
     def _quantiles(self, chi: NDArray, levels: NDArray) -> NDArray:
         groups = np.split(chi, self.starts[1:])
@@ -194,16 +195,14 @@ class Layout:
 
     def unpack(self, rows: NDArray) -> xr.Dataset:
         """Give summaries their dimensions, from ``rows`` (record, value) that hold all of a record's, end to end."""
-        sizes = xr.Dataset(coords=self._coords()).sizes
-        shapes = [[sizes[dim] for dim in dims] for dims in DIMS.values()]
+        coords = xr.Dataset(coords=self._coords())
+        shapes = [[coords.sizes[dim] for dim in dims] for dims in self.dims.values()]
         parts = np.split(rows, np.cumsum([np.prod(shape) for shape in shapes])[:-1], axis=1)
-        values = {name: part.reshape(-1, *shape) for name, part, shape in zip(DIMS, parts, shapes, strict=True)}
-        return self.label(values, ("record",))
-
-    def label(self, values: dict[str, NDArray], leading: tuple[str, ...] = ()) -> xr.Dataset:
-        """Give summaries their dimensions. Distance bins that hold no pair are left out."""
-        variables = {name: (leading + dims, values[name], {"units": "1"}) for name, dims in DIMS.items()}
-        return xr.Dataset(variables, self._coords())
+        variables = {
+            name: (("record", *dims), part.reshape(-1, *shape), {"units": "1"})
+            for (name, dims), part, shape in zip(self.dims.items(), parts, shapes, strict=True)
+        }
+        return xr.Dataset(variables, {dim: coords[dim] for dims in self.dims.values() for dim in dims})
 
     def _coords(self) -> dict:
         offsets = np.arange(-MAP_STEPS, MAP_STEPS + 1) * BIN_KM
@@ -247,11 +246,11 @@ def summarise(uniform: xr.DataArray, xy_km: ArrayLike) -> xr.Dataset:
         xy_km: Positions (site, 2), east and north in km.
 
     Returns:
-        Each summary of DIMS, without unit.
+        Each summary of DIMS, without unit; for a single site, those of OF_ONE_SITE. Empty bins are left out.
     """
     field, used = _checked(uniform, xy_km), sample(xy_km)
     layout = Layout(np.asarray(xy_km)[used])
-    return layout.label(layout.summarise(field[used], np.array(ALL_LEVELS), lambda u: u))
+    return layout.unpack(layout.summarise(field[used], np.array(ALL_LEVELS), np.asarray)[None]).isel(record=0)
 
 
 def extremogram(uniform: xr.DataArray, xy_km: ArrayLike, u: float = 0.99, lags: int = 4) -> xr.DataArray:

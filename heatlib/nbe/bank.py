@@ -38,7 +38,7 @@ def _shard(
         else:
             to_uniform = partial(copula.uniform, delta=params.delta)
             found = layout.summarise(field, copula.latent_level(levels, params.delta), to_uniform)
-        values.append(np.concatenate(list(found.values()), axis=None))
+        values.append(found)
     return xr.Dataset({"parameters": (("record", "parameter"), rows), "summaries": (("record", "value"), values)})
 
 

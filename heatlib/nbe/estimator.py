@@ -12,12 +12,14 @@ from scipy import stats
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.copula import PARAMETERS, complete
-from heatlib.nbe import dense, features, network
+from heatlib.nbe import features, network
 from heatlib.nbe.prior import OMEGA, Prior, difference, from_scale, to_scale
 
 REACH = 5.0  #: :func:`narrow` keeps this many standard deviations on each side; a network's errors have long tails
 WIDTH = 2.0  #: of a further round's cloud, in standard deviations of the estimate before it
 UNIDENTIFIED = 0.7  #: an error above this share of the prior's spread means that the data say little
+PASSES = 3  #: of the dense network through a bank, for each epoch of the convolutional one; they are that much cheaper
+_UNSAID = type("Unsaid", (str,), {})("dense")  # a default that can be told from the same word given by a caller
 _LEAST_RECORDS = 20
 _PARAMETER = {"parameter": list(PARAMETERS)}
 
@@ -29,12 +31,15 @@ def _targets(parameters: NDArray) -> NDArray:
     return np.column_stack([values, np.sin(angle)])
 
 
-def _weights(estimator: xr.Dataset) -> list[NDArray]:
-    return [estimator[f"weights_{k}"].values for k in range(estimator.attrs["layers"])]
-
-
-def _flat(inputs: list[NDArray]) -> NDArray:
-    return np.hstack([x.reshape(len(x), -1) for x in inputs])
+def _stored(estimator: xr.Dataset, records: xr.Dataset) -> tuple[network.Network, list[NDArray], list[NDArray]]:
+    """An estimator's network, its inputs for some records, and any map to principal components that made those."""
+    weights = [estimator[f"weights_{k}"].values for k in range(estimator.attrs["layers"])]
+    inputs, rotation = features.inputs(records, estimator), []
+    if estimator.attrs.get("kind") == "dense":
+        inputs, rotation, weights = [features.flat(inputs) @ weights[0]], weights[:1], weights[1:]
+    if "architecture" not in estimator.attrs:
+        return network.released(inputs, weights), inputs, rotation
+    return network.Network(estimator.attrs["architecture"], weights, estimator["stretch"].values), inputs, rotation
 
 
 @parallel.steady
@@ -44,8 +49,9 @@ def train(
     epochs: int = 40,
     seed: int = 1,
     start: xr.Dataset | None = None,
-    kind: str = "dense",
+    kind: str = _UNSAID,
     near: bool = False,
+    build_network: network.Builder | None = None,
 ) -> xr.Dataset:
     """Fit a network to a bank.
 
@@ -54,12 +60,14 @@ def train(
         prior: The prior that the bank was drawn from.
         epochs: How long to train.
         seed: Of the first weights and the order of the records.
-        start: An estimator to go on from, whose ``kind`` then holds.
-        kind: ``"dense"``, or ``"convolutional"`` for the paper's.
-        near: Whether the bank lies close round one estimate, so that :func:`~heatlib.nbe.features.tempered` applies.
+        start: An estimator to go on from, whose ``kind`` and architecture then hold.
+        kind: ``"dense"``, or ``"convolutional"`` for the paper's. If it is not given, and the prior is a study's,
+            it is that study's ``network``.
+        near: Whether the bank lies close round one estimate, so that summaries are weighed by their errors.
+        build_network: In place of :func:`heatlib.nbe.model.build_network`, with the same arguments.
 
     Returns:
-        The estimator: its weights, scalings and prior bounds.
+        The estimator: its architecture, weights, scalings and prior bounds.
     """
     if bank.sizes["record"] < _LEAST_RECORDS:
         raise InputError(f"The bank holds {bank.sizes['record']} records. Simulate at least {_LEAST_RECORDS}.")
@@ -67,21 +75,26 @@ def train(
     targets = _targets(complete(bank["parameters"]).transpose("record", "parameter").values)
     targets = targets[:, [*range(len(known)), -1]]
     if start is None:
-        scale = {"target_mean": targets.mean(axis=0), "target_sd": np.maximum(targets.std(axis=0), 1e-6)}
-        result = (features.tempered(bank, targets) if near else features.scaling(bank)).assign(
-            {name: ("target", values) for name, values in scale.items()}
-        )
+        result, kind = features.scaling(bank, targets if near else None), prior.network if kind is _UNSAID else kind
+        result["target_mean"] = "target", targets.mean(axis=0)
+        result["target_sd"] = "target", np.maximum(targets.std(axis=0), 1e-6)
+        inputs, rotation = features.inputs(bank, result), []
+        if kind == "dense":
+            rotation = [features.components(features.flat(inputs))]
+            inputs = [features.flat(inputs) @ rotation[0]]
+        first = network.build(build_network, inputs, targets.shape[1], seed)
     else:
         result, kind = start.copy(), start.attrs.get("kind", "convolutional")
+        first, inputs, rotation = _stored(start, bank)
     standard = ((targets - result["target_mean"].values) / result["target_sd"].values).astype(np.float32)
-    inputs, rest = features.inputs(bank, result), (standard, epochs, seed, _weights(start) if start else None)
-    weights = dense.train(_flat(inputs), *rest) if kind == "dense" else network.train(inputs, *rest)
-    for k, array in enumerate(weights):
+    noise = features.NOISE * np.linalg.norm(rotation[0], axis=0) if rotation else 0.0
+    trained = network.train(first, inputs, standard, epochs * (PASSES if rotation else 1), seed, noise)
+    for k, array in enumerate(weights := rotation + trained.weights):
         result[f"weights_{k}"] = ([f"weights_{k}_axis_{axis}" for axis in range(array.ndim)], array)
     result["bounds"] = (("bound", "parameter"), prior.bounds[:, : len(known)])
-    return result.assign_coords(parameter=known).assign_attrs(
-        layers=len(weights), records=bank.sizes["record"], kind=kind
-    )
+    result["stretch"] = "target", trained.stretch
+    about = {"layers": len(weights), "records": len(targets), "kind": kind, "architecture": trained.architecture}
+    return result.assign_coords(parameter=known).assign_attrs(about)
 
 
 @parallel.steady
@@ -98,17 +111,9 @@ def estimate(estimator: xr.Dataset, records: xr.Dataset) -> xr.Dataset:
     Returns:
         ``estimate``, ``low``, ``high`` and ``sd`` along ``parameter``, in the copula's units.
     """
-    inputs, weights, bounds = (
-        features.inputs(records, estimator),
-        _weights(estimator),
-        complete(estimator["bounds"]).values,
-    )
-    is_dense = estimator.attrs.get("kind") == "dense"
-    mean, sd = dense.predict(weights, _flat(inputs)) if is_dense else network.predict(weights, inputs)
-    mean, sd = (
-        mean * estimator["target_sd"].values + estimator["target_mean"].values,
-        sd * estimator["target_sd"].values,
-    )
+    trained, inputs, _ = _stored(estimator, records)
+    mean, sd = (values * estimator["target_sd"].values for values in trained(inputs))
+    mean, bounds = mean + estimator["target_mean"].values, complete(estimator["bounds"]).values
     cos, sin = mean[:, OMEGA].copy(), mean[:, -1]
     across = np.hypot(sin * sd[:, OMEGA], cos * sd[:, -1]) / (cos**2 + sin**2)
     mean[:, OMEGA], sd[:, OMEGA] = np.arctan2(sin, cos) / 2 % np.pi, np.minimum(across / 2, np.pi / 2 / 1.96)

@@ -11,10 +11,14 @@ from heatlib.base.errors import InputError
 from heatlib.copula import summaries
 
 _CHANNEL = {"chi": "u", "extremogram": "quantile", "direction": None, "spells": "spell_u", "long_spells": "any_u"}
-#: The unit of each summary in :func:`tempered`, in sampling errors. Spells and pairs have hundreds of values, which
+#: The unit of each summary near an estimate, in sampling errors. Spells and pairs have hundreds of values, which
 #: would outvote the few that describe the peaks, and whose fine contrasts hold only in the model.
 TOLERANCE = {"spells": 20.0, "long_spells": 20.0, "runs": 20.0, "blocks": 6.0, "peaks": 1.0, "contrasts": 2.0}
 PAIRWISE = 25.0
+COMPONENTS = 96
+#: Noise added to each standardised summary in training. Real weather never is quite the model's, and a network trained
+#: without it leans on fine contrasts between summaries that hold only in the model.
+NOISE = 0.3
 
 
 def _transformed(records: xr.Dataset, name: str) -> NDArray:
@@ -39,42 +43,36 @@ def _transformed(records: xr.Dataset, name: str) -> NDArray:
     return (np.moveaxis(x, 1, -1) if name in _CHANNEL else x[..., None]).astype(np.float32)
 
 
-def scaling(bank: xr.Dataset) -> xr.Dataset:
-    """The mean and standard deviation of each summary that a bank holds.
+def scaling(bank: xr.Dataset, parameters: NDArray | None = None) -> xr.Dataset:
+    """``NAME_mean`` and ``NAME_sd`` for each summary that a bank holds, on the scale that the network reads.
 
     Args:
-        bank: Summaries by ``record``.
-
-    Returns:
-        ``NAME_mean`` and ``NAME_sd``, on the scale that the network reads.
+        parameters: For a bank of near neighbours, its parameters (record, any) on the scale of learning. The unit is
+            then a TOLERANCE times the sampling error, which is what a regression on them leaves of a summary.
     """
-    result = xr.Dataset(coords={"distance": bank["distance"]})
+    result = xr.Dataset(coords={"distance": bank["distance"]} if "distance" in bank.coords else {})
     for name in (name for name in summaries.DIMS if name in bank):
         x = _transformed(bank, name)
-        dims = [f"{name}_axis_{axis}" for axis in range(x.ndim - 1)]
-        result[f"{name}_mean"], result[f"{name}_sd"] = (dims, x.mean(0, dtype=float)), (dims, x.std(0, dtype=float))
+        dims, unit = [f"{name}_axis_{axis}" for axis in range(x.ndim - 1)], x.std(0, dtype=float)
+        if parameters is not None:
+            centred, y = parameters - parameters.mean(axis=0), flat([x]).astype(float)
+            design = np.column_stack([np.ones(len(x)), centred, centred**2])
+            basis = np.linalg.svd(design, full_matrices=False)[0][:, : len(x) // 2]
+            unit = (y - basis @ (basis.T @ y)).std(axis=0).reshape(unit.shape) * TOLERANCE.get(name, PAIRWISE)
+        result[f"{name}_mean"], result[f"{name}_sd"] = (dims, x.mean(0, dtype=float)), (dims, unit)
     return result
 
 
-def tempered(bank: xr.Dataset, parameters: NDArray) -> xr.Dataset:
-    """A scaling for a bank of near neighbours, in which a summary's unit is a multiple of its sampling error.
+def flat(inputs: list[NDArray]) -> NDArray:
+    """Arrays (record, ...) as one row for each record."""
+    return np.hstack([x.reshape(len(x), -1) for x in inputs])
 
-    Real weather never is quite the model's, so no parameters fit all summaries. The multiples say which matter most.
 
-    Args:
-        parameters: Those (record, parameter), on the scale of learning.
-
-    Returns:
-        Like :func:`scaling`. A summary's sampling error is what a regression on the parameters leaves of it.
-    """
-    result, centred = scaling(bank), parameters - parameters.mean(axis=0)
-    design = np.column_stack([np.ones(len(centred)), centred, centred**2])
-    basis = np.linalg.svd(design, full_matrices=False)[0][:, : len(design) // 2]
-    for name in _names(result):
-        x = _transformed(bank, name).reshape(len(design), -1).astype(float)
-        error = (x - basis @ (basis.T @ x)).std(axis=0).reshape(result[f"{name}_sd"].shape)
-        result[f"{name}_sd"].values = error * TOLERANCE.get(name, PAIRWISE)
-    return result
+def components(x: NDArray) -> NDArray:
+    """The map (input, component) to the leading principal components of standardised ``x`` (record, input)."""
+    values, vectors = np.linalg.eigh((x.T @ x).astype(float) / len(x))
+    top = np.argsort(-values)[:COMPONENTS]
+    return (vectors[:, top] * (values[top].clip(0) + NOISE**2) ** -0.25 * 0.5).astype(np.float32)
 
 
 def _names(scaling: xr.Dataset) -> list[str]:
@@ -91,7 +89,7 @@ def inputs(records: xr.Dataset, scaling: xr.Dataset) -> list[NDArray]:
     Returns:
         An array (record, ..., channel) for each summary.
     """
-    if not np.array_equal(records["distance"], scaling["distance"]):
+    if not np.array_equal(records.get("distance", []), scaling.get("distance", [])):
         raise InputError("These summaries come from other sites than the network's. Train one for these sites.")
     result = []
     for name in _names(scaling):

@@ -60,6 +60,7 @@ class Prior:
     feedback: tuple[float, float] = (0, 0)
     local: tuple[float, float] = (0, 0)
     local_growth: tuple[float, float] = (0, 0)
+    network: str = "dense"  #: the kind of network that is trained on it, unless another is asked for
 
     def __post_init__(self) -> None:
         for name, (low, high) in zip(PARAMETERS, self.bounds.T, strict=True):
@@ -75,7 +76,14 @@ class Prior:
         for name in ("nu", "nugget"):
             if (value := getattr(study, name)) != "estimate":
                 bounds[name] = (value, value)
-        return cls(**bounds, log=study.prior_scale == "log")
+        return cls(**bounds, log=study.prior_scale == "log", network=study.network)
+
+    def for_sites(self, sites: int) -> "Prior":
+        """The same, with what so many ``sites`` cannot show fixed: direction for two, and all of space for one."""
+        fixed: dict = {"omega": (0, 0), "eta": (1, 1)} if sites <= 2 else {}
+        if sites == 1:
+            fixed |= {name: (getattr(self, name)[0],) * 2 for name in ("theta", "rho_s", "nugget")}
+        return replace(self, **fixed)
 
     @property
     def bounds(self) -> NDArray:

@@ -10,7 +10,7 @@ from heatlib.base import store
 from heatlib.base.effort import Effort, for_record
 from heatlib.base.job import Job, Result
 from heatlib.copula.steps import on_ranks, sampled
-from heatlib.nbe import estimator, features
+from heatlib.nbe import estimator, features, network
 from heatlib.nbe.bank import simulate_bank
 from heatlib.nbe.prior import Prior
 
@@ -35,10 +35,15 @@ class Trainer:
         uniform: Levels (world, year, day, site) from chapter 2.
         data: The result of chapter 1.
         job: The study.
+        build_network: Like :func:`heatlib.nbe.model.build_network`. The default is the job's, or else that one.
     """
 
-    def __init__(self, uniform: xr.DataArray, data: xr.Dataset, job: Job) -> None:
-        self.job, self.prior, self.xy = job, Prior.from_study(job.study), sampled(data["xy"], data, job)
+    def __init__(
+        self, uniform: xr.DataArray, data: xr.Dataset, job: Job, build_network: network.Builder | None = None
+    ) -> None:
+        self.job, self.xy = job, sampled(data["xy"], data, job)
+        self.prior = Prior.from_study(job.study).for_sites(len(self.xy))
+        self.build_network = build_network or getattr(job, "build_network", None)
         gaps = sampled(uniform, data, job).sel(world="factual").isnull()
         self.gaps = gaps.isel(year=~gaps.all(["day", "site"]).values)
         self.effort: Effort = job.sizes or for_record(job.study.effort, len(self.xy), self.gaps.sizes["year"])
@@ -56,9 +61,9 @@ class Trainer:
     def _round(self, bank: xr.Dataset, holdout: xr.Dataset, start: Round | None = None) -> Round:
         study, fresh = self.job.study, self.job.study.network == "dense"  # the paper's network is dear to start anew
         rest = self.effort.epochs, study.seed, start.network if start and not fresh else None, study.network
-        network = self.job.cached(estimator.train)(bank, self.prior, *rest, near=start is not None)
-        recovered = estimator.estimate(network, holdout)
-        return Round(bank, network, holdout, recovered, estimator.score(recovered, holdout["parameters"], self.prior))
+        trained = self.job.cached(estimator.train)(bank, self.prior, *rest, start is not None, self.build_network)
+        recovered = estimator.estimate(trained, holdout)
+        return Round(bank, trained, holdout, recovered, estimator.score(recovered, holdout["parameters"], self.prior))
 
     def train(self, bank: xr.Dataset) -> Round:
         """Train on the first ``bank``, and test on other records from the prior."""

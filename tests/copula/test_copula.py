@@ -1,6 +1,6 @@
 """The copula against closed forms, a brute-force storm margin and a plain simulator."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 from heatlib import copula
 from heatlib.base.errors import InputError
-from heatlib.copula import paper, simulator, storms
+from heatlib.copula import paper, plain, simulator, storms
 from heatlib.nbe.prior import Prior
 
 XY = np.random.default_rng(0).uniform(0, 900, (7, 2))
@@ -102,14 +102,15 @@ def test_margins_are_uniform_at_every_site_and_day_also_when_most_seasons_are_ca
         assert abs((u < level).mean(axis=0) - level).max() < 4.5 * np.sqrt(level * (1 - level) / len(u))
 
 
-@pytest.mark.parametrize("changes", [{}, {"delta": 0.8, "rho_t": 6}, {"delta": 0.2, "kappa": 2.5, "omega": 0.7}])
-def test_joint_exceedances_match_the_plain_simulator(plain_copula, changes):
+RICH = {"delta": 0.2, "kappa": 2, "nugget": 0.05, "slow": 0.4, "feedback": -0.5, "local": 0.3, "local_growth": 0.6}
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"delta": 0.8, "rho_t": 6}, {"delta": 0.2, "kappa": 2.5, "omega": 0.7}, {"lam": 0.2}, RICH]
+)
+def test_joint_exceedances_match_the_plain_simulator(changes):
     params = replace(paper.DEPENDENCE, **changes)
-    given = {name: value for name, value in list(asdict(params).items())[:8]}
-    fields = (
-        copula.simulate(params, XY, 6000, 12).values,
-        plain_copula.simulate(XY, 6000, 12, np.random.default_rng(1), **given),
-    )
+    fields = copula.simulate(params, XY, 6000, 12).values, plain.simulate(params, XY, 6000, 12)
     for level, lag in ((0.5, 0), (0.9, 0), (0.9, 2), (0.98, 1)):
         a, b = (((u[:, : 12 - lag, :, None] > level) & (u[:, lag:, None] > level)).mean(axis=1) for u in fields)
         assert abs(stats.ttest_ind(a, b).statistic).max() < 4.5

@@ -1,5 +1,6 @@
 """The summaries' kernels against their definitions, written out plainly."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -50,9 +51,16 @@ def test_pair_summaries_and_spells(seed):
 
 
 @pytest.mark.parametrize("delta", [0, 0.45, 1])
-def test_the_madogram_is_the_plain_versions(plain_copula, delta):
+def test_the_madogram_is_its_definition(delta):
     field = copula.simulate(replace(paper.DEPENDENCE, delta=delta), XY, 40)
-    expected = plain_copula.summaries(field.values, XY)[1]
+    expected, u = np.zeros((21, 21)), field.values.reshape(-1, len(XY))
+    for day in u:
+        cells = {}
+        for i, k in itertools.permutations(np.flatnonzero(day > 0.95), 2):
+            cells.setdefault(tuple(np.rint((XY[k] - XY[i]) / 100).astype(int)), []).append(abs(day[i] - day[k]) / 2)
+        for (east, north), gaps in cells.items():
+            if max(abs(east), abs(north)) <= 10:
+                expected[east + 10, north + 10] += np.mean(gaps) / len(u)
     assert expected.any()
     np.testing.assert_allclose(summaries.summarise(field, XY)["madogram"], expected, rtol=1e-3, atol=1e-9)
 
@@ -109,3 +117,12 @@ def test_contrasts_and_blocks_are_their_definitions():
 def test_temperatures_are_not_taken_for_uniforms(small):
     with pytest.raises(InputError, match="outside"):
         summaries.summarise(small.anomaly, small.xy)
+
+
+def test_one_site_has_the_summaries_that_need_no_neighbours():
+    field = copula.simulate(paper.DEPENDENCE, XY[:1], 60)
+    found, u = summaries.summarise(field, XY[:1]), field.values
+    assert set(found.data_vars) == {"atdf", "runs", "blocks", "peaks"} and 0 not in found.sizes.values()
+    np.testing.assert_allclose(found["atdf"], [chi(u, 0.95, lag).item() for lag in range(11)], atol=1e-6)
+    three = sliding_window_view(u > 0.9, 3, axis=1).all(axis=-1).sum() / u.size
+    assert found["runs"].sel(any_u=0.9, long_length=3) == pytest.approx(three)

@@ -1,0 +1,58 @@
+"""The copula's simulator in plain NumPy, which chapter 4 shows in full. The fast one is tested against it."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from heatlib import copula
+
+
+def weather(
+    p: copula.Dependence,
+    km: NDArray,  # the distance between each pair of sites
+    lag: NDArray,  # the time between each pair of days
+    rng: np.random.Generator,
+    years: int,
+) -> NDArray:
+    """Ordinary weather (year, day, site), by equations 4.1 and 4.4."""
+    space = (1 - p.nugget) / (1 + (km / p.theta) ** 2) + p.nugget * np.eye(len(km))
+
+    def root(correlation: NDArray) -> NDArray:
+        return np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
+
+    noise = rng.normal(size=(3, years, len(lag), len(km)))
+    fast = root(copula.matern(lag, p.kappa, p.nu)) @ noise[0] @ root(space).T
+    slow = root(copula.matern(lag, p.kappa_slow, 1.5)) @ noise[1] @ root(space).T
+    a, b = p.slow, p.feedback
+    v = a**0.5 * slow + (1 - a) ** 0.5 * fast * np.exp(-b * slow - b**2)
+    return v + p.local * noise[2] * np.exp(p.local_growth * v.clip(-2.5, 2.5))
+
+
+def storms(
+    p: copula.Dependence,
+    km: NDArray,
+    lag: NDArray,
+    rng: np.random.Generator,
+) -> NDArray:
+    """One season (day, site) of the logarithm of equation 4.2."""
+    # Seasons without a storm lie below all others, in a random order.
+    felt = np.full((len(lag), len(km)), -1e12 * (1 + rng.random()))
+    for _ in range(rng.poisson(p.lam)):
+        peak, centre = rng.integers(len(lag)), rng.integers(len(km))
+        fading = lag[peak, :, None] / max(p.rho_t, 1e-7) + km[centre] / p.rho_s
+        felt = np.maximum(felt, rng.exponential() - fading)
+    return felt
+
+
+def simulate(p: copula.Dependence, xy: NDArray, years: int, days: int) -> NDArray:
+    """Uniform values (year, day, site), by equation 4.3."""
+    rng = np.random.default_rng(1)
+    km = copula.distances(xy, p.omega, p.eta)
+    lag = abs(np.arange(days)[:, None] - np.arange(days))
+
+    def level(x: NDArray) -> NDArray:  # ranks among many years, in place of a formula
+        return stats.rankdata(x, axis=0) / (years + 1)
+
+    r = 1 / (1 - level(np.array([storms(p, km, lag, rng) for _ in range(years)])))
+    w = 1 / (1 - level(weather(p, km, lag, rng, years)))
+    return level(r**p.delta * w ** (1 - p.delta))
