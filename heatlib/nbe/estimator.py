@@ -24,7 +24,7 @@ _LEAST_RECORDS = 20
 _PARAMETER = {"parameter": list(PARAMETERS)}
 
 
-def _targets(parameters: NDArray) -> NDArray:
+def to_targets(parameters: NDArray) -> NDArray:
     """The parameters on the scale of learning, with cos 2 omega in omega's place and sin 2 omega at the end."""
     values, angle = to_scale(parameters), 2 * parameters[:, OMEGA]
     values[:, OMEGA] = np.cos(angle)
@@ -72,7 +72,7 @@ def train(
     if bank.sizes["record"] < _LEAST_RECORDS:
         raise InputError(f"The bank holds {bank.sizes['record']} records. Simulate at least {_LEAST_RECORDS}.")
     known = list(PARAMETERS) if start is None else start["parameter"].values.tolist()  # older ones know fewer
-    targets = _targets(complete(bank["parameters"]).transpose("record", "parameter").values)
+    targets = to_targets(complete(bank["parameters"]).transpose("record", "parameter").values)
     targets = targets[:, [*range(len(known)), -1]]
     if start is None:
         result, kind = features.scaling(bank, targets if near else None), prior.network if kind is _UNSAID else kind

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import special
+from scipy import linalg, special
 from scipy.spatial import distance
 
 from heatlib.base.errors import InputError
@@ -57,8 +57,9 @@ def scaling(bank: xr.Dataset, parameters: NDArray | None = None) -> xr.Dataset:
         if parameters is not None:
             centred, y = parameters - parameters.mean(axis=0), flat([x]).astype(float)
             design = np.column_stack([np.ones(len(x)), centred, centred**2])
-            basis = np.linalg.svd(design, full_matrices=False)[0][:, : len(x) // 2]
+            basis = linalg.orth(design, 1e-6)[:, : len(x) // 2]
             unit = (y - basis @ (basis.T @ y)).std(axis=0).reshape(unit.shape) * TOLERANCE.get(name, PAIRWISE)
+            unit /= (x > x.min(axis=0)).mean(axis=0).clip(0.01) ** 2  # a count that is often zero is far from normal
         result[f"{name}_mean"], result[f"{name}_sd"] = (dims, x.mean(0, dtype=float)), (dims, unit)
     return result
 

@@ -100,11 +100,20 @@ class Prior:
         pairs: dict = {name: (float(a), float(b)) for name, (a, b) in zip(PARAMETERS, bounds.T, strict=False)}
         return replace(self, **pairs)
 
-    def sample(self, rng: np.random.Generator) -> NDArray:
-        """One draw."""
+    def quantile(self, shares: NDArray) -> NDArray:
+        """The parameters (..., parameter) below which these ``shares`` of the prior lie."""
         bounds = self.bounds
         low, high = to_scale(bounds) if self.log else bounds
-        draw = low + (high - low) * rng.random(len(low))
-        draw = np.clip(from_scale(draw) if self.log else draw, *bounds)
-        draw[OMEGA] %= np.pi
-        return draw
+        values = low + (high - low) * shares
+        values = np.clip(from_scale(values) if self.log else values, *bounds)
+        values[..., OMEGA] %= np.pi
+        return values
+
+    def shares(self, values: NDArray) -> NDArray:
+        """The inverse of :meth:`quantile`; a half for a fixed parameter."""
+        bounds, values = (to_scale(x) if self.log else x for x in (self.bounds, values))
+        return 0.5 + difference(values, bounds.mean(axis=0)) / np.where(self.free, bounds[1] - bounds[0], np.inf)
+
+    def sample(self, rng: np.random.Generator) -> NDArray:
+        """One draw."""
+        return self.quantile(rng.random(len(PARAMETERS)))
