@@ -12,7 +12,8 @@
 # %% [markdown]
 # # 4. Dependence: a space-time copula
 #
-# We now know how hot one day at one site can be. A heatwave needs many such days in a row, at many sites at once.
+# We now know how hot one day at one site can be. A heatwave needs many such days in a row, at many sites at once. This
+# chapter builds a model of how hot days cluster, and the next one fits it to the record.
 #
 # > **In this chapter**
 # >
@@ -126,6 +127,7 @@ study, job = run.study, run.job
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from heatlib import copula
@@ -150,8 +152,8 @@ ranks = stats.rankdata(kelvin, axis=0) / 1501
 toys.two_sites({"Anomaly (K)": kelvin, "Rank": ranks})
 
 # %% [markdown]
-# **Figure 4.1.** A toy. The histograms at the edges are the *margins*. Ranks have flat margins, so the right panel
-# shows the dependence and nothing else. That pattern is the *copula*.
+# **Figure 4.1.** A toy. The histograms at the edges are the *margins*. They describe each site alone. Ranks have
+# flat margins, so the right panel shows how the two sites go together, and nothing else. That pattern is the *copula*.
 #
 # > **Try it**
 # >
@@ -163,7 +165,8 @@ toys.two_sites({"Anomaly (K)": kelvin, "Rank": ranks})
 # ## Correlation is not enough
 #
 # Heatwaves live in the upper right corner of that plot, and two copulas with one correlation can differ there. Below,
-# the second pair of sites is the first with a twist: each day, both values are multiplied by one random factor.
+# the first pair of sites is normal. The second is the same pair, but each day both of its values are multiplied by one
+# random factor, which is now and then very large.
 
 # %% tags=["book-only"]
 normal = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 20_000)
@@ -179,10 +182,11 @@ toys.corners(pairs, level=0.99)
 # >
 # > Raise `level` to 0.998. On which side does B stop keeping up?
 #
-# That share is the $\chi(u)$ of chapter 1. In normal weather it sinks to zero as the level rises: the rarer the heat,
-# the more local it is. With a shared cause it levels off, and the rarest events stay wide. These are called *asymptotic
-# independence* and *asymptotic dependence*. We do not know which holds, so our copula blends two kinds of weather with
-# a weight $\delta$, and lets the data choose.
+# That share is the *tail dependence* $\chi(u)$ of chapter 1, where the *level* $u$ is a quantile, such as 0.99. For
+# the normal pair it sinks to zero as the level rises, which means that the rarer the heat is, the more local it is.
+# This is called *asymptotic independence*. With a shared factor it levels off, so even the rarest events are wide. This
+# is *asymptotic dependence*. We do not know which holds for real heat. So our copula blends two kinds of weather with a
+# weight $\delta$, and lets the data choose the weight.
 
 # %% tags=["book-only"]
 base = copula.Dependence(
@@ -194,8 +198,8 @@ plot.seasons({f"δ = {d}": replace(base, delta=d) for d in (0, 0.5, 1)})
 # **Figure 4.3.** One simulated season along a line of sites; red is hot. Left: ordinary weather, whose warm and cool
 # patches come and go. Right: a few episodes, called *storms*, that rise and fade. Middle: the blend.
 #
-# Can so simple a recipe look like weather? Here is the hottest spell in the study's last 20 seasons, beside that of 20
-# simulated ones at the same sites. The parameters are a guess; chapter 5 will fit them.
+# Can so simple a recipe look like weather? Here is the hottest spell in the study's last 20 seasons, beside the hottest
+# in 20 simulated seasons at the same sites. The parameters are a guess; chapter 5 will fit them.
 
 # %% tags=["book-only"]
 real = uniform.sel(world="factual").isel(year=slice(-20, None))
@@ -204,7 +208,7 @@ made_up = copula.simulate(guess, data["xy"], 20, data.sizes["day"], seed=1)
 maps.spells(data, {"Record": real, "Simulated": made_up})
 
 # %% [markdown]
-# **Figure 4.4.** Five days of the record, and five of the copula.
+# **Figure 4.4.** Five days of the record (top), and five that the copula simulated (bottom).
 #
 # ## Ordinary weather: a Gaussian field
 #
@@ -218,7 +222,8 @@ maps.spells(data, {"Record": real, "Simulated": made_up})
 # $$
 #
 # The first factor has fallen to a half at the *range* $\theta$. The matrix $T$ turns the map by $\omega$ and stretches
-# one axis by $\eta$, which makes circles into ellipses. A *nugget* gives each site a share of variance of its own.
+# one axis by $\eta$, which makes circles into ellipses. A *nugget* is a share of the variance that belongs to one
+# site alone, so that even close neighbours differ.
 
 # %% tags=["book-only"]
 plot.snapshots(
@@ -250,7 +255,8 @@ plot.seasons(
 #
 # ## The storms
 #
-# A season has a random (Poisson) number of storms, $\lambda$ on average. They have nothing to do with wind. Storm $k$
+# A season has a random (Poisson) number of storms, $\lambda$ on average. The name is the statisticians' word for
+# any episode that builds up and fades, and has nothing to do with wind. Storm $k$
 # has a random site $C_k$ as its centre, a random peak day $D_k$, and a strength $A_k$ with $P(A_k > a) = 1/a$. It fades
 # over $\rho_s$ kilometres and $\rho_t$ days, and each point feels the strongest:
 #
@@ -270,8 +276,9 @@ plot.seasons(
 # P(Z > z) = \frac{\delta\, z^{-1/\delta} - (1 - \delta)\, z^{-1/(1 - \delta)}}{2\delta - 1}. \tag{4.3}
 # $$
 #
-# The second formula holds because $\log R$ and $\log W$ are independent and exponential. One minus it, at the simulated
-# $Z$, is the copula's $U$. For large $z$ the term with the larger weight wins, so that part rules the extremes.
+# The second formula holds because $\log R$ and $\log W$ are independent and exponential. It tells us how rare a
+# simulated $Z$ is, and one minus that chance is the copula's uniform value $U$. For large $z$ the term with the larger
+# weight dominates. So the storms rule the extremes if $\delta > 1/2$, and ordinary weather rules them otherwise.
 
 # %% tags=["book-only"]
 two = [[0, 0], [250, 0]]  # positions in km
@@ -279,7 +286,8 @@ cases = {f"δ = {d}": replace(base, delta=d) for d in (0, 0.4, 0.7)}
 plot.chi_by_level({name: copula.simulate(p, two, 3000) for name, p in cases.items()})
 
 # %% [markdown]
-# **Figure 4.7.** $\chi(u)$ for two sites 250 km apart. For $\delta \le 1/2$ it sinks, and above that it levels off.
+# **Figure 4.7.** $\chi(u)$ for two sites 250 km apart. For $\delta \le 1/2$ it sinks towards zero, though slowly
+# when $\delta$ is near a half. For a larger $\delta$ it levels off.
 #
 # ## Slow memory and local noise
 #
@@ -287,38 +295,48 @@ plot.chi_by_level({name: copula.simulate(p, two, 3000) for name, p in cases.item
 # keeps the air hot, so there are *whole hot summers*. And on the hottest days, sites differ more than usual: a sea
 # breeze or a thunderstorm spares one and not the next.
 #
-# Three pictures reveal these. We draw them for a dozen of the study's sites, and for two made-up copulas.
+# Does this record need them? We take up to a dozen of its sites, and fit two copulas to the way in which a site's
+# correlation with its own later days dies away. The first has one time scale. The second has a slow one as well.
 
 # %% tags=["book-only"]
 few = np.unique(np.linspace(0, data.sizes["site"] - 1, 12).astype(int))
-fast = replace(base, theta=700, kappa=2.5, nugget=0.02)
-rich = replace(fast, slow=0.2, kappa_slow=40, local=0.2, local_growth=0.5)
+record = uniform.sel(world="factual").isel(site=few)
+fast = plot.fitted_memory(record, replace(base, theta=700, nugget=0.02), slow=False)
+rich = plot.fitted_memory(record, fast, slow=True)
 fields = {
     name: copula.simulate(p, data["xy"][few], 400, data.sizes["day"])
-    for name, p in {"fast weather only": fast, "slow and local too": rich}.items()
+    for name, p in {"fast weather only": fast, "with a slow field": rich}.items()
 }
-plot.memory(uniform.sel(world="factual").isel(site=few), fields)
+plot.memory(record, fields)
 
 # %% [markdown]
-# **Figure 4.8.** Left: the correlation of a site with its own later days, with two standard errors for the record.
-# Middle: how often a season has many hot days. Right: how much the sites differ on cool and on hot days.
+# **Figure 4.8.** First panel: the correlation of a site with its own later days. The grey band is two standard errors
+# of the record. Second panel: how often a season has many hot days. Third panel, if there are several sites: how much
+# they differ on cool and on hot days. Neither copula has local noise, so their curves there are flat.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
-later = plot.autocorrelation(uniform.sel(world="factual").isel(site=few))
+later = plot.autocorrelation(record)
 lag = min(20, int(later["lag"].max()))
-mean, error = style.mean_and_error(later.sel(lag=lag))
-words = f"After {lag} days, this record's correlation is {float(mean):.2f} ± {2 * float(error):.2f}. "
-if study.source == "synthetic":
-    words += "These data were made without a slow field, so what lingers comes from their storms. "
+mean, error = map(float, style.mean_and_error(later.sel(lag=lag)))
+alone = float(copula.matern(lag, fast.kappa, fast.nu))
 say(
-    words
-    + "The [case studies](../book/cases.md) show the same picture for real networks."
+    f"After {lag} days, this record's correlation is {mean:.2f} ± {2 * error:.2f}, and one time scale gives "
+    f"{alone:.2f}. "
+    + (
+        f"So this record remembers more than one time scale allows. The slow field has {rich.slow:.0%} of the variance."
+        if mean - alone > 2 * error
+        else "The gap is within chance, so at this lag the record gives no clear sign that it needs a slow field."
+    )
+    + " These synthetic data were made without one, so whatever lingers comes from their storms."
+    * (study.source == "synthetic")
+    + " The [case studies](../book/cases.md) show the same picture for other climates."
 )
 
 # %% [markdown]
-# One range $\kappa$ cannot give both a quick fall and a long tail. So heatlib builds ordinary weather from a fast field
-# $F$, a slow one $S$ with a range $\kappa_s$ of weeks, and noise $\varepsilon$ that is new at every site and day:
+# Where a record has both a quick fall and a long tail, one range $\kappa$ cannot give both. So heatlib builds ordinary
+# weather from a fast field $F$, a slow one $S$ with a range $\kappa_s$ of weeks, and noise $\varepsilon$ that is new at
+# every site and day:
 #
 # $$
 # V = \sqrt{a}\, S + \sqrt{1 - a}\, F\, e^{-bS - b^2}, \qquad W^* = V + w\, \varepsilon\, e^{cV}. \tag{4.4}
@@ -330,12 +348,98 @@ say(
 #
 # > **Try it**
 # >
-# > In `rich`, set `slow=0`, and then `local=0`. Which panels answer to which?
+# > Before `fields`, add the line `rich = replace(rich, local=0.2, local_growth=0.5)`. Which panel changes most?
+#
+# ## The whole simulator
+#
+# Here are equations 4.1 to 4.4 as code. `weather` gives independent normal numbers their correlations, by multiplying
+# them with a square root of each correlation matrix. `storms` draws one season's storms, and `simulate` blends the two.
+
+# %% tags=["model"] module="copula/plain.py"
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from heatlib import copula
+
+
+def weather(
+    p: copula.Dependence,
+    km: NDArray,  # the distance between each pair of sites
+    lag: NDArray,  # the time between each pair of days
+    rng: np.random.Generator,
+    years: int,
+) -> NDArray:
+    """Ordinary weather (year, day, site), by equations 4.1 and 4.4."""
+    space = (1 - p.nugget) / (1 + (km / p.theta) ** 2) + p.nugget * np.eye(len(km))
+
+    def root(correlation: NDArray) -> NDArray:
+        return np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
+
+    noise = rng.normal(size=(3, years, len(lag), len(km)))
+    fast = root(copula.matern(lag, p.kappa, p.nu)) @ noise[0] @ root(space).T
+    slow = root(copula.matern(lag, p.kappa_slow, 1.5)) @ noise[1] @ root(space).T
+    a, b = p.slow, p.feedback
+    v = a**0.5 * slow + (1 - a) ** 0.5 * fast * np.exp(-b * slow - b**2)
+    return v + p.local * noise[2] * np.exp(p.local_growth * v.clip(-2.5, 2.5))
+
+
+def storms(
+    p: copula.Dependence,
+    km: NDArray,
+    lag: NDArray,
+    rng: np.random.Generator,
+) -> NDArray:
+    """One season (day, site) of the logarithm of equation 4.2."""
+    # Seasons without a storm lie below all others, in a random order.
+    felt = np.full((len(lag), len(km)), -1e12 * (1 + rng.random()))
+    for _ in range(rng.poisson(p.lam)):
+        peak, centre = rng.integers(len(lag)), rng.integers(len(km))
+        fading = lag[peak, :, None] / max(p.rho_t, 1e-7) + km[centre] / p.rho_s
+        felt = np.maximum(felt, rng.exponential() - fading)
+    return felt
+
+
+def simulate(p: copula.Dependence, xy: NDArray, years: int, days: int) -> NDArray:
+    """Uniform values (year, day, site), by equation 4.3."""
+    rng = np.random.default_rng(1)
+    km = copula.distances(xy, p.omega, p.eta)
+    lag = abs(np.arange(days)[:, None] - np.arange(days))
+
+    def level(x: NDArray) -> NDArray:  # ranks among many years, in place of a formula
+        return stats.rankdata(x, axis=0) / (years + 1)
+
+    r = 1 / (1 - level(np.array([storms(p, km, lag, rng) for _ in range(years)])))
+    w = 1 / (1 - level(weather(p, km, lag, rng, years)))
+    return level(r**p.delta * w ** (1 - p.delta))
+
+
+# %% [markdown]
+# A study simulates hundreds of thousands of summers, so the package runs a compiled version, `copula.simulate`. That
+# one works out each distribution by formula, where this one ranks many simulated years. **An edit to the cell above
+# changes only the comparison below,** and not the later chapters. Do the two simulators agree? We try a copula that has
+# every part.
+
+# %% tags=["book-only"]
+every = replace(base, delta=0.4, slow=0.2, feedback=-0.3, local=0.2, local_growth=0.5)
+sites = np.array([[0, 0], [150, 0], [0, 300]])
+both = simulate(every, sites, 4000, 30), copula.simulate(every, sites, 4000, 30).values
+spells = {}
+for u, days in [(0.8, 1), (0.8, 5), (0.95, 1), (0.95, 3)]:
+    # In each year, are all three sites above u from day 10 on, for so many days?
+    hot = [(field[:, 10 : 10 + days] > u).all(axis=(1, 2)) for field in both]
+    error = np.hypot(*stats.sem(hot, axis=1))
+    spells[f"{days} days above {u}"] = hot[0].mean(), hot[1].mean(), 2 * error
+pd.DataFrame(spells, ["plain", "compiled", "gap that chance allows"]).T.round(4)
+
+# %% [markdown]
+# The table gives the chance of a spell at all three sites by each simulator. The last column is two standard errors of
+# their difference, which chance alone exceeds one time in twenty.
 #
 # ## Measuring dependence
 #
-# To fit all this, we reduce the record to *summaries*. Most of them average one quantity, the chance that heat here is
-# followed by heat there, $l$ days later:
+# To fit all this, we reduce the record to a list of statistics, its *summaries*. Most of them average one quantity, the
+# chance that heat here is followed by heat there, $l$ days later:
 #
 # $$
 # \chi_{ik}(l; u) = P\{\hat U(s_k, d + l) > u \mid \hat U(s_i, d) > u\}. \tag{4.5}
@@ -349,40 +453,49 @@ summary = observed.sel(world="factual")
 plot.chi_grids(summary)
 
 # %% [markdown]
-# **Figure 4.9.** The study's *χ-grids*, averaged over pairs in bins of 100 km. Fading to the right shows the range in
-# space, and fading upwards the range in time.
+# **Figure 4.9.** The study's *χ-grids*, which average χ over the pairs of sites in bins of 100 km. How fast
+# it fades with distance shows the range in space, and how fast it fades with the lag shows the range in time.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
-near = summary["chi"].isel(lag=0, distance=0).values
 used = steps.sampled(data["weight"], data, job).size
-say(
-    f"For the nearest pairs on the same day, χ is {near[0]:.2f}, {near[1]:.2f} and {near[2]:.2f} at the three levels. "
-    "How fast it falls with the level is the evidence on δ."
-    + f" The summaries use a fixed sample of {used} sites."
-    * (used < data.sizes["site"])
-)
+if used == 1:
+    say(
+        "This study has one site, so there are no pairs and the figure has only the lag. The parameters of space "
+        "fall away, and the copula describes how long the heat lasts."
+    )
+else:
+    near = summary["chi"].isel(lag=0, distance=0).values
+    say(
+        f"For the nearest pairs on the same day, χ is {near[0]:.2f}, {near[1]:.2f} and {near[2]:.2f} at the three "
+        "levels. The more slowly it falls with the level, the more weight the storms must have."
+        + f" The summaries use a fixed sample of {used} sites."
+        * (used < data.sizes["site"])
+    )
 
 # %% tags=["book-only"]
 plot.curves(summary)
 
 # %% [markdown]
-# **Figure 4.10.** Four more summaries, at $u = 0.95$. In the upper two, independence would give the dashed line.
+# **Figure 4.10.** More summaries, which the table explains. With several sites they are the paper's other four, at
+# $u = 0.95$, and independent weather would give the dashed lines. The madogram adds up the differences between two
+# sites over the days on which *both* are hot. Distant sites share few such days, so it falls with distance, and what
+# matters is the direction in which it is drawn out. A single site has its runs instead.
 #
 # | Summary | What it is | Evidence on |
 # |---|---|---|
 # | Auto-tail dependence function (ATDF) | χ of a site with its own later days | $\kappa$, $\nu$ |
 # | Extremogram | χ on one day, against distance | $\theta$, the nugget |
 # | Its interquartile range (IQR) | how much pairs at equal distance differ | $\eta$ |
-# | Madogram | how much two hot sites differ, by where one lies from the other | $\omega$, $\eta$ |
+# | Madogram | the summed differences of two sites that are both hot, by where one lies from the other | $\omega$, $\eta$ |
 # | Direction | the part of χ that varies with a pair's bearing | $\omega$, $\eta$ |
 # | Spells and runs | how often part of the region, or a site, is hot for up to 12 days | $\kappa$, $a$, $w$ |
 # | Blocks | how much the number of hot days varies between weeks, months and seasons | $a$, $\kappa_s$, $b$ |
 # | Peaks | how hot each season's hottest day is, and how far sites differ in it | $w$, $c$, $\delta$ |
 # | Contrasts | how far sites differ on the region's hottest days | $w$, $c$ |
 #
-# The last five rows are heatlib's additions. Spells are close to what we want to predict, and no statistic of pairs
-# can see them.
+# The last five rows are heatlib's additions. A *spell* is a run of days on which the same share of the sites stays
+# hot. Spells are close to the heatwaves that we want to predict, and no statistic of pairs can see them.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Saves this chapter's results for the later ones.
@@ -393,7 +506,7 @@ run.keep({"": observed})
 #
 # - Margins say how hot; the copula says how long and how wide. We assume that only the margins change with warming.
 # - $\delta$ decides whether the rarest events shrink or stay wide, and slow memory makes whole summers hot.
-# - The model is easy to simulate, but its likelihood is out of reach. Chapter 5 fits it by simulation alone.
+# - The model is easy to simulate, but we cannot compute its likelihood. Chapter 5 fits it by simulation alone.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). The blend is that of Huser and Wadsworth (2019). Coles
 # (2001) introduces χ and asymptotic independence.
@@ -446,11 +559,12 @@ print(f"By {answer:.1f}.")
 # %% [markdown]
 # ### Exercise 4.3: Whole hot summers
 #
-# Count each season's days above 0.9 at the first site of the two `fields` of Figure 4.8. By what factor is the standard
-# deviation of that count larger with slow memory?
+# Count each season's days above 0.9 at one site, without a slow field and with one that has a fifth of the variance. By
+# what factor does slow memory raise the standard deviation of that count?
 
 # %% tags=["starter"]
-plain, slow = (u.isel(site=0) for u in fields.values())  # (year, day)
+cases = base, replace(base, slow=0.2, kappa_slow=40)
+plain, slow = (copula.simulate(p, [[0, 0]], 2000) for p in cases)  # (year, day, site)
 answer = ...
 check_answer("4.3", answer)
 
@@ -458,6 +572,7 @@ check_answer("4.3", answer)
 # **Solution.** The mean count is the same. Slow memory moves hot days out of many summers and into a few.
 
 # %% tags=["solution"]
-plain, slow = ((u.isel(site=0) > 0.9).sum("day") for u in fields.values())
+cases = base, replace(base, slow=0.2, kappa_slow=40)
+plain, slow = ((copula.simulate(p, [[0, 0]], 2000) > 0.9).sum("day") for p in cases)
 answer = float(slow.std() / plain.std())
 print(f"By {answer:.2f}. The means are {plain.mean():.1f} and {slow.mean():.1f} days.")

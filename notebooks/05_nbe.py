@@ -12,7 +12,8 @@
 # %% [markdown]
 # # 5. Fitting the copula: a neural Bayes estimator
 #
-# We can simulate the copula for any parameters, but we cannot evaluate its likelihood. How do we fit it?
+# We can simulate the copula for any parameters. But we cannot evaluate its likelihood, the chance that given parameters
+# would produce the observed record, on which the usual ways of fitting rest. How do we fit it?
 #
 # > **In this chapter**
 # >
@@ -123,6 +124,8 @@ from heatlib.publishing.notebook import Run, say
 run = Run.start("nbe", globals())
 study, job = run.study, run.job
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from scipy import optimize, stats
@@ -130,7 +133,8 @@ from scipy import optimize, stats
 from heatlib import copula, nbe
 from heatlib.copula import paper, summaries
 from heatlib.copula.steps import sampled
-from heatlib.nbe import features, network
+from heatlib.nbe import features
+from heatlib.nbe.network import libraries
 from heatlib.nbe.steps import Trainer
 from heatlib.plots import dependence, report, toys
 from heatlib.plots import estimator as plot
@@ -139,7 +143,7 @@ from heatlib.studies import synthetic
 
 data, uniform = run.load("data"), run.load("bsqr")["uniform"]
 observed = run.load("copula")
-_ = network.libraries()  # loads Keras quietly
+_ = libraries()  # loads Keras quietly
 
 # %% [markdown]
 # ## One parameter, in a second
@@ -147,9 +151,9 @@ _ = network.libraries()  # loads Keras quietly
 # Suppose that hot spells have random lengths with an unknown mean $\vartheta$, somewhere from 1 to 8 days. A record has
 # six spells, and its *summary* is their mean length. What should we guess for $\vartheta$?
 #
-# Play nature 2,000 times: draw a $\vartheta$, simulate a record, and keep its summary. Then regress $\vartheta$ on the
-# summary. For the curve we take a *neural network*, which here is just a sum of four S-shaped curves, each with its own
-# height, position and steepness.
+# Do this 2,000 times: draw a $\vartheta$ from that range, simulate a record, and keep its summary. Then regress
+# $\vartheta$ on the summary. For the curve we take a *neural network*, which here is just a sum of four S-shaped
+# curves, each with its own height, position and steepness.
 
 # %% tags=["book-only"]
 rng = np.random.default_rng(1)
@@ -198,12 +202,11 @@ toys.estimator(summary, parameter, grid, net(learnt, grid), exact)
 # ## The real thing
 #
 # Draw all the copula's parameters from their prior. For each draw, simulate a record with our sites, our number of
-# years and our gaps, and compute the summaries of chapter 4. In this *bank* we know the answers.
-
-# %% tags=["model"] module="nbe/model.py"
+# years and our gaps, and compute the summaries of chapter 4. We call this collection the *bank*. For each of its
+# records we know the right answer.
 
 # %%
-trainer = Trainer(uniform, data, job, build_network)
+trainer = Trainer(uniform, data, job)
 bank = trainer.bank()
 
 # %% tags=["book-only"]
@@ -211,20 +214,55 @@ plot.idea(bank, observed.sel(world="factual"))
 
 # %% [markdown]
 # **Figure 5.2.** Part of the bank, with a line at the observed summary. The dots near the line still scatter widely,
-# because storms (yellow) can mimic a long range. One summary is not enough, so the network reads them all.
+# because strong storms (yellow) can mimic a long range. One summary is not enough, so the network reads them all.
 #
-# Fitting a network is called *training*. Ours also learns the size of its own error, which in the same way approaches
-# the posterior's standard deviation.
+# ## The network
+#
+# Here is the network, written with the library Keras. A `Dense` *layer* takes weighted sums of the numbers before it.
+# An *activation*, here `swish`, then bends each sum, as the toy's S-shaped curves did. The last layer gives two numbers
+# for each parameter: an estimate, and the logarithm of its standard deviation.
+#
+# **This very function builds the networks of the study.** If you edit it and run the chapter again, your network is
+# trained, stored and used, and the answer in chapter 6 changes. Use Keras's own layers, so that it can be stored
+# without code.
+
+# %% tags=["model"] module="nbe/model.py"
+import keras
+from keras import layers
+
+
+def build_network(shapes: list[tuple[int, ...]], outputs: int) -> keras.Model:
+    """A network that reads arrays of these shapes, and gives `outputs` numbers."""
+    inputs = [keras.Input(shape) for shape in shapes]
+    if len(shapes[0]) == 1:  # the default: one row of numbers
+        units, x = 128, inputs[0]
+    else:  # the paper's: small filters slide over each summary
+        units, branches = 96, []
+        for given, (*sizes, _) in zip(inputs, shapes, strict=True):
+            slide = layers.Conv2D if len(sizes) == 2 else layers.Conv1D
+            strides = [2 if size > 6 else 1 for size in sizes]
+            x = slide(12, 3, strides, "same", activation="swish")(given)
+            branches.append(layers.Dense(24)(layers.Flatten()(x)))
+        x = layers.Concatenate()(branches)
+    x = layers.Dense(units)(x)
+    for _ in range(2):  # each block adds a curved correction to what it is given
+        x = x + layers.Dense(units)(layers.Dense(units, activation="swish")(x))
+    return keras.Model(inputs, layers.Dense(outputs, kernel_initializer="zeros")(x))
+
+
+# %% [markdown]
+# Fitting the weights is called *training*. It maximises a normal likelihood of the true parameters in the bank. By the
+# argument of equation 5.1, the two outputs then approach the mean and the standard deviation of the posterior.
 
 # %%
+trainer = Trainer(uniform, data, replace(job, build_network=build_network))
 broad = trainer.train(bank)
 
 # %% tags=["book-only"]
 plot.network(broad.network)
 
 # %% [markdown]
-# **Figure 5.3.** This study's network. Each *layer* takes weighted sums of the numbers before it, and bends them as the
-# toy's S-shaped curves did.
+# **Figure 5.3.** This study's network. The orange boxes are the part that `build_network` makes.
 #
 # By default the summaries are first reduced to their *principal components*, the combinations that vary most in the
 # bank. Noise is added to them in training, because real weather is never quite the model's, and the network should not
@@ -238,49 +276,63 @@ names = list(broad.score.index)
 plot.recovery(broad.recovered["estimate"], broad.holdout["parameters"], names)
 
 # %% [markdown]
-# **Figure 5.4.** Points on the diagonal are recovered. A horizontal cloud means that the network can only answer with
-# the prior's mean.
-#
-# Follow the colours. Where $\delta$ is small (dark), storms leave little trace, and $\lambda$, $\rho_s$ and $\rho_t$
-# are lost. Where it is large (yellow), the same befalls the ordinary weather.
-#
+# **Figure 5.4.** The first network on new records from the whole prior. Points on the diagonal are recovered. A
+# horizontal cloud means that the network can only answer with the prior's mean. The number above each panel is the
+# *error ratio*, the typical error over the standard deviation of the prior. It is 0 for a perfect estimator, and 1 for
+# one that is no better than knowing nothing.
+
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+def listed(parameters):
+    return ", ".join(report.SYMBOLS[name].split()[0] for name in parameters) or "none"
+
+
+clear = broad.score["identified"]
+say(
+    f"The error ratio is below {nbe.UNIDENTIFIED} for these parameters: {listed(clear.index[clear])}. These have "
+    f"flatter clouds: {listed(clear.index[~clear])}. That is an average over the whole prior. Where δ is small (dark), "
+    "storms leave little trace, so their parameters are hard to learn. Where it is large (yellow), the storms hide "
+    "the ordinary weather. One particular record may therefore say more about a parameter than its cloud suggests, "
+    "or less."
+)
+
+# %% [markdown]
 # ## More rounds, where the data are
 #
 # Most of the bank looks nothing like our record. So we draw new parameters in a cloud round the first estimate, about
-# twice as wide as the network's errors, simulate again and train anew. Three such rounds close in on the data. The
-# posterior had next to no mass outside the cloud, so it changes little, but the network now spends its effort where it
-# counts. Real weather is never quite the model's, so these rounds also weigh the summaries: the few that describe the
-# hottest days get more say, or the hundreds of spells and pairs would outvote them.
+# twice as wide as the network's errors. We simulate records from those, and train a new network on them. Two such
+# rounds close in on the data, so that the network spends its effort where it counts.
+#
+# Real weather is never quite the model's, so no parameters will fit every summary. These rounds therefore give the
+# summaries weights. Spells and the hottest days count most, because heatwaves are made of them.
 
 # %%
 final = trainer.refine(broad, observed)
 
-# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
-# Writes the text below, with the numbers of this run.
-score = final.score
-lost = [report.SYMBOLS[name].split()[0] for name in score.index[~score["identified"]]]
-say(
-    f"The network learnt from {bank.sizes['record']:,} records, and then from {trainer.effort.refine:,} more. "
-    f"The table scores it on {final.holdout.sizes['record']} new ones. The *error ratio* is its typical error over "
-    f"the spread of the whole prior: 0 is perfect, and 1 is no better than knowing nothing. "
-    f"Below {nbe.UNIDENTIFIED} we call a parameter *identified*. "
-    "*Coverage* is how often the network's 95% interval holds the truth. An error of 0.1 in a "
-    f"logarithm is about 10%.\n\n{report.score_table(score)}\n\n"
-    + (
-        f"**These data do not identify {', '.join(lost)}.** Do not interpret those estimates."
-        if lost
-        else "These data say something about every parameter."
-    )
-)
-
 # %% [markdown]
-# ## The estimate
+# ## Hold the answer against the record
 #
-# Now the network reads the observed summaries. As in the toy, its answer is pulled towards the middle of the bank. We
-# measure that pull by simulating records at the answer and reading those, and take it off; the paper does not.
+# Now the network reads the observed summaries, and the paper stops there. But parameters can stand in for each other:
+# a shorter $\kappa$ with more slow memory gives much the same weather. Values that are each plausible alone may
+# together give far too few heatwaves, and chapter 6 needs *posterior draws* of all of them together.
 #
-# Chapter 6 also needs draws from the posterior. We make them by laying the errors that the network made on similar test
-# records round the estimate.
+# So we turn the network round. A second one, from the same `build_network`, learns the mean $m(\vartheta)$ of the
+# summaries $S$ from the parameters $\vartheta$. Summaries are averages over many years, so they are nearly normal, and
+# we can write down a *synthetic likelihood*:
+#
+# $$
+# p(\vartheta \mid S) \propto p(\vartheta)\,
+# \exp\Big[-\tfrac12 \{S - m(\vartheta)\}^\top \Sigma^{-1} \{S - m(\vartheta)\}\Big]. \tag{5.2}
+# $$
+#
+# Here $p(\vartheta)$ is the prior, and $\Sigma$ is the covariance of simulated summaries, widened to allow for the
+# model's faults. Markov chains draw from this posterior, starting round the first network's answer. We simulate more
+# records where the chains went, and learn $m$ again, twice over. A draw survives only if its records look like ours.
+# The estimate is the central set of parameters whose summaries are the average of the draws'.
+#
+# Under `method: paper` this step is left out. The estimate is then the network's answer, and the draws are its errors
+# on similar test records, laid round that answer.
 
 # %%
 fitted = trainer.estimate(final, observed)
@@ -290,9 +342,12 @@ result = trainer.result(fitted, broad, final, observed)
 # Writes the text below, with the numbers of this run.
 ends = ["estimate", "low", "high", "bootstrap_low", "bootstrap_high"]
 shown = fitted[ends].sel(parameter=names).to_dataframe()[ends].to_numpy()
+in_prior = nbe.errors(bank["parameters"], fitted["estimate"]).std("record")
+left = fitted["sd"].sel(parameter=names) / in_prior.sel(parameter=names)
 rows = {
     "Parameter": [report.SYMBOLS[name] for name in names],
     "Estimate (95% interval)": [report.span(*row[:3], 3) for row in shown],
+    "Spread left": [f"{share:.0%}" for share in left.values],
     "Bootstrap": [" to ".join(report.number(v, 3) for v in row[3:]) for row in shown],
 }
 if data.attrs["truth"]:
@@ -301,9 +356,14 @@ if study.source == "cmip6" or study.model in data.attrs["label"]:
     printed = {name: report.span(*row, 3) for name, row in paper.TABLE_1.iterrows()}
     rows["The paper's (round Paris)"] = [printed.get(name, "fixed") for name in names]
 say(
-    f"{report.table(rows)}\n\nThe *parametric bootstrap* is the paper's interval: simulate records at the estimate, "
-    "and estimate again. For a parameter that the data do not identify, the network gives much the same answer every "
-    "time, and the bootstrap mistakes that for precision."
+    f"{report.table(rows)}\n\n*Spread left* is the standard deviation of this record's posterior over that of the "
+    f"prior. Below {nbe.UNIDENTIFIED:.0%} we call a parameter *identified*. **Not identified by this record: "
+    f"{listed(left['parameter'].values[left >= nbe.UNIDENTIFIED])}.** Do not interpret such estimates.\n\n"
+    "The *parametric bootstrap* is the paper's interval: simulate records at the estimate, and estimate again. For a "
+    "parameter that the data do not identify, the network gives much the same answer every time, and the bootstrap "
+    "mistakes that for precision."
+    + " With so few sites, the parameters of space that they cannot show are fixed, and left out of the table."
+    * (len(trainer.xy) <= 2)
 )
 for warning in result[""].attrs["warnings"]:
     say(report.box("warning", warning))
@@ -333,7 +393,7 @@ if "counterfactual" in data["world"]:
 # %% [markdown]
 # ## Does the fit look like the record?
 #
-# We go back to the three pictures of Figure 4.8, now with the fitted copula.
+# We go back to the pictures of Figure 4.8, now with the fitted copula.
 
 # %% tags=["book-only"]
 best = copula.Dependence.from_xarray(fitted["estimate"])
@@ -343,26 +403,30 @@ made_up = copula.simulate(best, trainer.xy[few], 400, data.sizes["day"])
 dependence.memory(record.isel(site=few), {"fitted copula": made_up})
 
 # %% [markdown]
-# **Figure 5.5.** Memory, hot summers and the spread between sites. The record's curves rest on few years, and the
-# copula is fitted to warm and hot days only, so some gaps are to be expected.
+# **Figure 5.5.** Memory, hot summers and, with several sites, their spread. The record's curves rest on few years, and
+# the copula is fitted to warm and hot days only, so some gaps are to be expected.
 
 # %% tags=["hide-input", "book-only"] jupyter={"source_hidden": true}
 # Simulates eight records from the fit, and measures each as the real one.
-copies = []
-for k in range(8):
-    copy = copula.simulate(best, trainer.xy, *record.shape[:2], study.seed + k)
-    copy = copy.where(record.notnull().values)
-    copies.append(summaries.extremogram(copy, trainer.xy))
-plot.extremograms(
-    summaries.extremogram(record, trainer.xy), xr.concat(copies, "record")
-)
+if len(trainer.xy) == 1:
+    say("This study has one site, so it has no pairs for Figure 5.6.")
+else:
+    copies = []
+    for k in range(8):
+        copy = copula.simulate(best, trainer.xy, *record.shape[:2], study.seed + k)
+        copy = copy.where(record.notnull().values)
+        copies.append(summaries.extremogram(copy, trainer.xy))
+    plot.extremograms(
+        summaries.extremogram(record, trainer.xy), xr.concat(copies, "record")
+    )
 
 # %% [markdown]
 # **Figure 5.6.** χ of the hottest days against distance. Each dot is an observed pair of sites, and the thick line is
 # their mean. It should lie among the thin lines, each of which is one simulated record.
 #
-# Real weather also travels, which this copula cannot do: look for observed dependence that fades more slowly with
-# distance at lag 1 than at lag 0. Pairs are a weak test in any case. The next chapter tests the heatwaves themselves.
+# Real weather also travels, which this copula cannot do. The sign of that is observed dependence that fades more slowly
+# with distance at lag 1 than at lag 0. Pairs are a weak test in any case. The next chapter tests the heatwaves
+# themselves.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Saves this chapter's results for the later ones.
@@ -373,10 +437,11 @@ run.keep(result)
 #
 # - If you can simulate a model, you can estimate it: regress parameters on summaries.
 # - The estimator belongs to its prior, its sites and its record length. Test it on records that it has not seen.
-# - It always gives an answer, also where the data have none. Read the error ratio before the estimate.
+# - It always gives an answer, also where the data have none. See how much spread is left before you read an estimate.
+# - Draws of the parameters are only as good as the records that they simulate. Hold them against the observed one.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Sainsbury-Dale, Zammit-Mangion and Huser (2024)
-# introduce neural Bayes estimators.
+# introduce neural Bayes estimators, and Wood (2010) the synthetic likelihood.
 #
 # ## Exercises
 
@@ -405,32 +470,32 @@ print(f"{answer:.2f}; the network's is {broad.score['median_error']['kappa']:.2f
 # %% [markdown]
 # ### Exercise 5.2: No regression at all
 #
-# Keep the 20 records of the bank whose χ-grids are nearest to the observed ones. What is the median of their $\theta$?
-# This is *approximate Bayesian computation*. Why do the 20 values differ so much?
+# Keep the 20 records of the bank whose ATDF is nearest to the observed one. What is the median of their $\kappa$? This
+# is *approximate Bayesian computation*. Why do the 20 values differ so much?
 
 # %% tags=["starter"]
-gaps = bank["chi"] - observed["chi"].sel(world="factual")
-distance = (gaps**2).sum(["u", "lag", "distance"])  # for each record
+gaps = bank["atdf"] - observed["atdf"].sel(world="factual")
+distance = (gaps**2).sum("lag")  # for each record
 answer = ...
 check_answer("5.2", answer)
 
 # %% [markdown] tags=["solution"]
-# **Solution.** With this many parameters even the nearest records are not near, and the distance weighs noise and
-# signal alike.
+# **Solution.** Storms, slow memory and the smoothness can all stand in for $\kappa$ in this one curve. With more
+# summaries, even the nearest records would not be near.
 
 # %% tags=["solution"]
-gaps = bank["chi"] - observed["chi"].sel(world="factual")
-nearest = np.argsort((gaps**2).sum(["u", "lag", "distance"]).values)[:20]
-kept = bank["parameters"].sel(parameter="theta").values[nearest]
+gaps = bank["atdf"] - observed["atdf"].sel(world="factual")
+nearest = np.argsort((gaps**2).sum("lag").values)[:20]
+kept = bank["parameters"].sel(parameter="kappa").values[nearest]
 answer = np.median(kept)
-print(f"{answer:.0f} km, from {kept.min():.0f} to {kept.max():.0f}.")
-print(f"The network gave {best.theta:.0f} km.")
+print(f"{answer:.1f} days, from {kept.min():.1f} to {kept.max():.1f}.")
+print(f"The chapter's estimate is {best.kappa:.1f} days.")
 
 # %% [markdown]
 # ### Exercise 5.3: An answer to anything
 #
-# Give the first network pure noise, in which no two values are related. What does it estimate for $\theta$? Would
-# `features.novelty` have warned you?
+# Give the first network pure noise, in which no two values are related. What does it estimate for $\kappa$? Would
+# `features.novelty`, which compares a record with the bank, have warned you?
 
 # %% tags=["starter"]
 noise = record.copy(data=np.random.default_rng(1).random(record.shape))
@@ -439,11 +504,49 @@ answer = ...  # nbe.estimate(broad.network, ...) helps
 check_answer("5.3", answer)
 
 # %% [markdown] tags=["solution"]
-# **Solution.** The true range is zero, below the prior. The network still answers with a value inside it.
+# **Solution.** The true range is zero, which is below the prior. The network still answers with a value that the prior
+# allows.
 
 # %% tags=["solution"]
 noise = record.copy(data=np.random.default_rng(1).random(record.shape))
 strange = summaries.summarise(noise, trainer.xy)
-answer = float(nbe.estimate(broad.network, strange)["estimate"].sel(parameter="theta"))
+answer = float(nbe.estimate(broad.network, strange)["estimate"].sel(parameter="kappa"))
 flagged = features.novelty(strange, bank.isel(record=slice(500))).query("outside")
-print(f"θ = {answer:.0f} km. Summaries outside the bank: {len(flagged)}.")
+print(f"κ = {answer:.1f} days. Summaries outside the bank: {len(flagged)}.")
+
+
+# %% [markdown]
+# ### Exercise 5.4: Change the network
+#
+# Is the network's curvature worth having? Write a network that has one `Dense` layer and no activation, which makes it
+# a linear regression on all the summaries. Train it on `bank`. What is its error ratio for $\kappa$ on `broad.holdout`?
+# To see what it does to chapter 6, put the same body into `build_network` above.
+
+
+# %% tags=["starter"]
+def straight(shapes, outputs):
+    given = keras.Input(shapes[0])
+    return keras.Model(given, ...)
+
+
+# mine = nbe.train(bank, trainer.prior, 20, kind="dense", build_network=straight)
+answer = ...  # nbe.estimate and nbe.score help
+check_answer("5.4", answer, within=0.1)
+
+
+# %% [markdown] tags=["solution"]
+# **Solution.** A linear network must read a summary in the same way whether the storms are weak or strong. The
+# chapter's network can first recognise the storms, and then allow for them.
+
+
+# %% tags=["solution"]
+def linear(shapes, outputs):
+    given = keras.Input(shapes[0])
+    return keras.Model(given, layers.Dense(outputs, kernel_initializer="zeros")(given))
+
+
+mine = nbe.train(bank, trainer.prior, 20, kind="dense", build_network=linear)
+found = nbe.estimate(mine, broad.holdout)
+ratios = nbe.score(found, broad.holdout["parameters"], trainer.prior)["error_ratio"]
+answer = ratios["kappa"]
+print(f"{answer:.2f}; the chapter's has {broad.score['error_ratio']['kappa']:.2f}.")

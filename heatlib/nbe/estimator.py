@@ -303,28 +303,6 @@ def posterior(fitted: xr.Dataset, recovered: xr.Dataset, truth: xr.DataArray, pr
     return _within(values, prior, "sample")
 
 
-def corrected(fitted: xr.Dataset, bootstrap: xr.DataArray, prior: Prior) -> xr.Dataset:
-    """Take off an estimate the bias that the network shows on records simulated at it.
-
-    A posterior mean is pulled towards the middle of the bank, and lies beside any curved ridge along which parameters
-    trade against each other. Records simulated at it are then unlike the observed one, and the network can tell.
-
-    Args:
-        fitted: From :func:`estimate`, for one record.
-        bootstrap: Estimates (record, parameter) for records simulated at that estimate.
-
-    Returns:
-        Like ``fitted``, with the network's own answer as ``reading``. The interval is stretched by the same step.
-    """
-    reading, low, high = (fitted[name] for name in ("estimate", "low", "high"))
-    step = -errors(bootstrap, reading).values.mean(axis=0)
-    best = _within(to_scale(reading.values)[None] + step, prior, "record")[0]
-    ends = from_scale(to_scale(np.array([low, high])) + [step.clip(max=0), step.clip(0)])
-    inside = ends.clip(*prior.bounds)
-    inside[:, OMEGA] = ends[:, OMEGA] + best.values[OMEGA] - reading.values[OMEGA] - step[OMEGA]  # it may have wrapped
-    return fitted.assign(reading=reading, estimate=best, low=low.copy(data=inside[0]), high=high.copy(data=inside[1]))
-
-
 def recentred(bootstrap: xr.DataArray, estimate: xr.DataArray, prior: Prior) -> xr.DataArray:
     """Bootstrap estimates moved so that they scatter round the estimate.
 

@@ -13,8 +13,8 @@ from heatlib.copula import summaries
 _CHANNEL = {"chi": "u", "extremogram": "quantile", "direction": None, "spells": "spell_u", "long_spells": "any_u"}
 #: The unit of each summary near an estimate, in sampling errors. Spells and pairs have hundreds of values, which
 #: would outvote the few that describe the peaks, and whose fine contrasts hold only in the model.
-TOLERANCE = {"spells": 20.0, "long_spells": 20.0, "runs": 20.0, "blocks": 6.0, "peaks": 1.0, "contrasts": 2.0}
-PAIRWISE = 25.0
+TOLERANCE = {"spells": 20.0, "long_spells": 6.0, "runs": 4.0, "blocks": 4.0, "peaks": 1.5, "contrasts": 2.5}
+PAIRWISE = 20.0
 COMPONENTS = 96
 #: Noise added to each standardised summary in training. Real weather never is quite the model's, and a network trained
 #: without it leans on fine contrasts between summaries that hold only in the model.

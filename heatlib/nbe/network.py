@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,8 @@ from heatlib.base.errors import InputError
 
 WEIGHT_DECAY = 0.3
 _STEPS = 32  # in one compiled call
+_OWN = re.compile(r"keras(\.(layers|initializers|regularizers|constraints|src\.models\.functional|src\.ops\.\w+))?")
+_OPEN = re.compile("Lambda|lambda|function|TFSM|Wrapper|Jax|Flax|Lookup|Text")  # parts that run code or read files
 _REMEDY = "Build it from Keras's own layers and named activations, without Lambda, as in chapter 5."
 
 #: Takes the shape of each input and the number of outputs, and gives a ``keras.Model``.
@@ -38,7 +41,7 @@ def libraries() -> tuple[Any, Any]:
 
 def _plain(entry: dict) -> dict:
     """A part of an architecture, less what differs between equal ones. It may name nothing but Keras's own parts."""
-    if entry.get("class_name") in ("Lambda", "TFSMLayer") or f"{entry.get('module', 'keras')}."[:6] != "keras.":
+    if not _OWN.fullmatch(str(entry.get("module", "keras"))) or _OPEN.search(str(entry.get("class_name"))):
         raise InputError(f"The network holds code of its own, in a `{entry.get('class_name')}`. {_REMEDY}")
     return {key: value for key, value in entry.items() if key != "shared_object_id"}
 
@@ -68,14 +71,20 @@ class Network:
         return mean, np.exp(log_sd) * self.stretch
 
 
-def build(builder: Builder | None, inputs: list[NDArray], targets: int, seed: int) -> Network:
-    """An untrained network for these ``inputs``, from a ``builder``; None is that of :mod:`heatlib.nbe.model`."""
-    keras, shapes = libraries()[0], [x.shape[1:] for x in inputs]
+def default() -> Builder:
+    """The builder in :mod:`heatlib.nbe.model`, which loads Keras."""
+    libraries()
     from heatlib.nbe.model import build_network
 
+    return build_network
+
+
+def build(builder: Builder | None, inputs: list[NDArray], targets: int, seed: int) -> Network:
+    """An untrained network for these ``inputs``, from a ``builder``; None is the :func:`default`."""
+    keras, shapes = libraries()[0], [x.shape[1:] for x in inputs]
     keras.utils.clear_session(free_memory=False)  # layers are numbered afresh, so equal networks have equal names
     keras.utils.set_random_seed(seed)
-    model = (builder or build_network)(shapes, 2 * targets)
+    model = (builder or default())(shapes, 2 * targets)
     if not isinstance(model, keras.Model) or [tuple(y.shape) for y in model.outputs] != [(None, 2 * targets)]:
         raise InputError(f"build_network must return a keras.Model with one row of {2 * targets} outputs. {_REMEDY}")
     model = keras.Model(list(model.inputs), model.outputs[0])

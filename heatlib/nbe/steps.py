@@ -1,20 +1,23 @@
 """The steps of chapter 5: simulate, train, look closer, and estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from heatlib import copula
-from heatlib.base import store
+from heatlib.base import parallel, store
 from heatlib.base.effort import Effort, for_record
 from heatlib.base.job import Job, Result
 from heatlib.copula.steps import on_ranks, sampled
-from heatlib.nbe import estimator, features, network
+from heatlib.nbe import estimator, features, likelihood, network
 from heatlib.nbe.bank import simulate_bank
-from heatlib.nbe.prior import Prior
+from heatlib.nbe.prior import OMEGA, Prior
 
-ROUNDS = 3  #: after the first
+ROUNDS = 2  #: of the estimator after its first, and then as many of the likelihood
+TEMPER = 0.6  #: the power of the likelihood in its rounds, which spreads their records wider than the posterior
 
 
 @dataclass(frozen=True)
@@ -34,19 +37,16 @@ class Trainer:
     Args:
         uniform: Levels (world, year, day, site) from chapter 2.
         data: The result of chapter 1.
-        job: The study.
-        build_network: Like :func:`heatlib.nbe.model.build_network`. The default is the job's, or else that one.
+        job: The study. Its ``build_network``, if it has one, replaces :func:`heatlib.nbe.model.build_network`.
     """
 
-    def __init__(
-        self, uniform: xr.DataArray, data: xr.Dataset, job: Job, build_network: network.Builder | None = None
-    ) -> None:
+    def __init__(self, uniform: xr.DataArray, data: xr.Dataset, job: Job) -> None:
         self.job, self.xy = job, sampled(data["xy"], data, job)
         self.prior = Prior.from_study(job.study).for_sites(len(self.xy))
-        self.build_network = build_network or getattr(job, "build_network", None)
         gaps = sampled(uniform, data, job).sel(world="factual").isnull()
         self.gaps = gaps.isel(year=~gaps.all(["day", "site"]).values)
         self.effort: Effort = job.sizes or for_record(job.study.effort, len(self.xy), self.gaps.sizes["year"])
+        self.each = self.effort.refine // (ROUNDS if job.study.method == "paper" else 2 * ROUNDS)  # records a round
 
     def simulate(self, size: int, prior: Prior | copula.Dependence | xr.DataArray, stream: int) -> xr.Dataset:
         """A bank of ``size`` records from a ``prior``; those of another ``stream`` are independent of it."""
@@ -61,7 +61,8 @@ class Trainer:
     def _round(self, bank: xr.Dataset, holdout: xr.Dataset, start: Round | None = None) -> Round:
         study, fresh = self.job.study, self.job.study.network == "dense"  # the paper's network is dear to start anew
         rest = self.effort.epochs, study.seed, start.network if start and not fresh else None, study.network
-        trained = self.job.cached(estimator.train)(bank, self.prior, *rest, start is not None, self.build_network)
+        builder = self.job.build_network or network.default()
+        trained = self.job.cached(estimator.train)(bank, self.prior, *rest, start is not None, builder)
         recovered = estimator.estimate(trained, holdout)
         return Round(bank, trained, holdout, recovered, estimator.score(recovered, holdout["parameters"], self.prior))
 
@@ -77,7 +78,7 @@ class Trainer:
         earlier: list[xr.Dataset] = []
         last, held = broad, self.effort.holdout
         for number in range(ROUNDS):
-            size = self.effort.refine // ROUNDS + held
+            size = self.each + held
             fitted = estimator.estimate(last.network, observed.sel(world="factual"))
             errors = estimator.standard_errors(last.recovered, last.holdout["parameters"])
             drawn = estimator.around(fitted, errors, self.prior, size, self.job.study.seed + number)
@@ -88,24 +89,60 @@ class Trainer:
             earlier = [new]
         return last
 
+    @parallel.steady
+    def _held(self, final: Round, own: xr.Dataset, reading: xr.Dataset, alike: xr.Dataset) -> xr.Dataset:
+        """The estimate and the draws that the record's ``own`` summaries allow, starting from the network's ``reading``.
+
+        The records ``alike``, simulated at that reading, give each summary's sampling error.
+        """
+        prior, rng, steps = self.prior, copula.generator(self.job.study.seed, 14), 8 * self.effort.epochs
+        if prior.free[OMEGA]:  # cut the circle opposite the reading
+            prior = replace(prior, omega=tuple(float(reading["estimate"][OMEGA]) + np.pi * np.array([-0.5, 0.5])))
+        scaling, bank = (
+            features.scaling(alike, alike["parameters"].values),
+            xr.concat([final.bank, final.holdout], "record"),
+        )
+        errors = estimator.standard_errors(final.recovered, final.holdout["parameters"])
+        start = estimator.around(reading, errors, self.prior, 2 * -(-self.effort.draws // 2), self.job.study.seed)
+        walkers = special.ndtri(prior.shares(start.values)[:, prior.free].clip(0.01, 0.99))
+        for number in range(ROUNDS + 1):
+            learnt, last = likelihood.Likelihood(bank, own, scaling, prior, self.job), number == ROUNDS
+            size, visited = 2 * max(len(walkers), self.effort.copulas) if last else self.each, []
+            for _ in range(-(-size // len(walkers))):
+                visited.append(walkers := learnt.walk(walkers, steps // (2 - last), rng, 1 if last else TEMPER))
+            positions = np.vstack(visited)[-size:]
+            drawn = xr.DataArray(
+                likelihood.at(positions, prior), {"parameter": reading["parameter"]}, ("record", "parameter")
+            )
+            if not last:
+                bank = xr.concat([bank, self.simulate(size, drawn, 30 + number)], "record")
+        best = reading["estimate"].copy(data=likelihood.at(learnt.typical(positions)[None], prior)[0])
+        order = likelihood.balanced(np.hstack([positions, learnt.misfit(positions)[:, :8]]), rng)
+        low, high = estimator.percentiles(drawn, best).values()
+        found = {"estimate": best, "low": low, "high": high, "sd": estimator.errors(drawn, best).std("record")}
+        return xr.Dataset(found | {"reading": reading["estimate"], "posterior": drawn[order].rename(record="sample")})
+
     def estimate(self, final: Round, observed: xr.Dataset) -> xr.Dataset:
-        """Apply the ``final`` round to the factual world's ``observed`` summaries.
+        """Apply the ``final`` round to the factual world's ``observed`` summaries, and hold its answer against them.
+
+        Unless the ``method`` is the paper's, the network's ``reading`` only starts :mod:`heatlib.nbe.likelihood`, so
+        that every draw simulates records like the observed one.
 
         Returns:
-            The variables of :func:`heatlib.nbe.estimate`, less the network's bias unless the ``method`` is the
-            paper's; ``posterior`` (sample, parameter), the draws that the intervals of chapter 6 use; and the
-            parametric ``bootstrap`` (draw, parameter) with its bounds.
+            The variables of :func:`heatlib.nbe.estimate`; ``posterior`` (sample, parameter), the draws that chapter 6
+            uses, of which any leading ones are a fair sample; and the network's parametric ``bootstrap`` (draw,
+            parameter) with its bounds.
         """
-        fitted = estimator.estimate(final.network, observed.sel(world="factual", drop=True))
-        again = self.simulate(self.effort.bootstrap, copula.Dependence.from_xarray(fitted["estimate"]), 4)
-        bootstrap = estimator.estimate(final.network, again)["estimate"]
-        if self.job.study.method != "paper":
-            fitted = estimator.corrected(fitted, bootstrap, self.prior)
+        own = observed.sel(world="factual", drop=True)
+        fitted = estimator.estimate(final.network, own)
+        alike = self.simulate(self.effort.bootstrap, copula.Dependence.from_xarray(fitted["estimate"]), 4)
+        if self.job.study.method == "paper":
+            fitted["posterior"] = estimator.posterior(fitted, final.recovered, final.holdout["parameters"], self.prior)
+        else:
+            fitted = self._held(final, own, fitted, alike)
+        bootstrap = estimator.estimate(final.network, alike)["estimate"]
         bootstrap = estimator.recentred(bootstrap, fitted["estimate"], self.prior).rename(record="draw")
-        posterior = estimator.posterior(fitted, final.recovered, final.holdout["parameters"], self.prior)
-        return fitted.assign(
-            estimator.percentiles(bootstrap, fitted["estimate"]),
-        ).assign(bootstrap=bootstrap, posterior=posterior)
+        return fitted.assign(estimator.percentiles(bootstrap, fitted["estimate"]) | {"bootstrap": bootstrap})
 
     def result(self, fitted: xr.Dataset, broad: Round, final: Round, observed: xr.Dataset) -> Result:
         """Gather ``nbe.nc``: the ``fitted`` parameters with any ``warnings``, and the first and last round."""

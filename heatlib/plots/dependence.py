@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import special
+from scipy import optimize, special
 
 from heatlib import copula
+from heatlib.copula.summaries import BIN_KM
 from heatlib.plots import style
 
 _SCORE: dict = {"cmap": "RdBu_r", "vmin": -3.5, "vmax": 3.5}
@@ -16,11 +18,7 @@ _SCORE_LABEL = "Normal score of U"
 
 
 def snapshots(cases: Mapping[str, copula.Dependence], seed: int = 1) -> None:
-    """One day on a square of 1,500 km under each set of parameters, from the same random numbers.
-
-    Args:
-        cases: Parameters, by the title of their panel.
-    """
+    """One day on a square of 1,500 km under each set of parameters, from the same random numbers."""
     figure, panels = style.panels(len(cases), 4, 2.3)
     km = np.linspace(0, 1500, 26)
     xy = np.stack(np.meshgrid(km, km), axis=-1).reshape(-1, 2)
@@ -35,11 +33,7 @@ def snapshots(cases: Mapping[str, copula.Dependence], seed: int = 1) -> None:
 
 
 def seasons(cases: Mapping[str, copula.Dependence], seed: int = 3) -> None:
-    """One season along a line of 1,500 km under each set of parameters, from the same random numbers.
-
-    Args:
-        cases: Parameters, by the title of their panel.
-    """
+    """One season along a line of 1,500 km under each set of parameters, from the same random numbers."""
     figure, panels = style.panels(len(cases), 3, 2.2)
     km = np.linspace(0, 1500, 60)
     for axes, (title, params) in zip(panels, cases.items(), strict=True):
@@ -69,14 +63,17 @@ def chi_by_level(fields: Mapping[str, xr.DataArray]) -> None:
 
 
 def chi_grids(summary: xr.Dataset) -> None:
-    """The chi-grid at each level.
-
-    Args:
-        summary: One world of :func:`heatlib.copula.steps.summarise`.
-    """
+    """The chi-grid at each level, from one world's summaries."""
+    if "chi" not in summary:  # a single site has no pairs, and only the grid's first column
+        figure, (axes,) = style.panels(height=2.8)
+        axes.plot(summary["lag"], summary["atdf"], "o-")
+        axes.set(title="u = 0.95", xlabel="Lag (days)", ylabel="χ", ylim=(0, 1.03))
+        return style.show(figure, "The chance that a hot day is followed by another, against the days between them.")
     figure, panels = style.panels(summary.sizes["u"], 3, 2.7)
     for axes, grid in zip(panels, summary["chi"], strict=True):
-        image = axes.pcolormesh(grid["distance"], grid["lag"], grid, cmap="viridis", vmin=0, vmax=1)
+        edges = np.arange(0, float(grid["distance"].max()) + BIN_KM, BIN_KM)  # bins without a pair stay blank
+        lags, whole = np.arange(grid.sizes["lag"] + 1) - 0.5, grid.reindex(distance=edges[1:] - BIN_KM / 2)
+        image = axes.pcolormesh(edges, lags, whole, cmap="viridis", vmin=0, vmax=1)
         axes.set(title=f"u = {float(grid['u'])}", xlabel="Distance (km)", ylabel="Lag (days)")
         axes.label_outer()
     figure.colorbar(image, ax=panels, label="χ")
@@ -84,11 +81,14 @@ def chi_grids(summary: xr.Dataset) -> None:
 
 
 def curves(summary: xr.Dataset) -> None:
-    """The ATDF, the extremogram's quantiles and their spread, and the madogram map.
-
-    Args:
-        summary: One world of :func:`heatlib.copula.steps.summarise`.
-    """
+    """The ATDF, the extremogram's quantiles and their spread, and the madogram map."""
+    if "chi" not in summary:  # a single site has only its runs
+        figure, (axes,) = style.panels(height=2.8)
+        for runs in summary["runs"].where(summary["runs"] > 0):
+            axes.semilogy(runs["long_length"], runs, "o-", markersize=3, label=f"u = {float(runs['any_u']):g}")
+        axes.set(xlabel="Days in a row above the level u", ylabel="Share of days that end such a run")
+        style.legend(figure, 6)
+        return style.show(figure, "How often the site stays above a level, against the length of the run.")
     figure, (atdf, spread, iqr, madogram) = style.panels(4, height=2.8)
     atdf.plot(summary["lag"], summary["atdf"], "o-")
     atdf.set(title="ATDF", xlabel="Lag (days)", ylabel="χ at one site", ylim=(0, 1.03))
@@ -104,7 +104,7 @@ def curves(summary: xr.Dataset) -> None:
     values = summary["madogram"].where(summary["madogram"] > 0).T * 1000
     image = madogram.pcolormesh(summary["east"], summary["north"], values, cmap="viridis")
     madogram.set(title="Madogram", xlabel="East (km)", ylabel="North (km)", aspect=1)
-    figure.colorbar(image, ax=madogram, label="× 0.001")
+    figure.colorbar(image, ax=madogram, label="Sum of differences, per 1,000 days")
     style.show(figure, "Four summaries: tail dependence by lag, by distance, its spread, and a map by direction.")
 
 
@@ -125,6 +125,18 @@ def autocorrelation(uniform: xr.DataArray, lags: int = 40) -> xr.DataArray:
     return xr.DataArray(total / np.where(pairs, pairs, np.nan), {"lag": lag}, ("year", "lag"))
 
 
+def fitted_memory(record: xr.DataArray, start: copula.Dependence, slow: bool) -> copula.Dependence:
+    """``start``, with the memory that best fits the autocorrelation of a ``record``, with or without a slow field."""
+    seen = autocorrelation(record).mean("year")
+
+    def gaps(x: NDArray) -> NDArray:
+        fast, lasting = copula.matern(seen["lag"], *x[:2]), copula.matern(seen["lag"], x[3], 1.5)
+        return fast + slow * x[2] * (lasting - fast) - seen.values
+
+    best = optimize.least_squares(gaps, [3, 0.8, 0.1, 30], bounds=([0.5, 0.25, 0, 6], [30, 2.5, 0.65, 120])).x
+    return replace(start, kappa=best[0], nu=best[1], slow=slow * best[2], kappa_slow=best[3])
+
+
 def _hot_summers(u: NDArray) -> tuple[NDArray, NDArray]:
     """Numbers of days above 0.9, and the share of a site's seasons with at least so many."""
     counts = np.bincount((u > 0.9).sum(axis=1)[np.isfinite(u).mean(axis=1) >= 0.9])
@@ -141,13 +153,13 @@ def _spread(u: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def memory(record: xr.DataArray, simulated: Mapping[str, xr.DataArray]) -> None:
-    """Three signs of slow memory and local noise, in a record and in simulations.
+    """Signs of slow memory and local noise, in a record and in simulations.
 
     Args:
         record: Levels (year, day, site) between 0 and 1.
         simulated: The same from some copulas, by name.
     """
-    figure, (left, middle, right) = style.panels(3, 3, 2.9)
+    figure, (left, middle, *right) = style.panels(2 + (record.sizes["site"] > 1), 3, 2.9)
     looks: list[dict] = [{"color": "k"}, {"color": style.BLUE, "linestyle": "--"}, {"color": style.ORANGE}]
     for (label, uniform), look in zip({"record": record, **simulated}.items(), itertools.cycle(looks)):
         mean, error = style.mean_and_error(autocorrelation(uniform))
@@ -156,11 +168,12 @@ def memory(record: xr.DataArray, simulated: Mapping[str, xr.DataArray]) -> None:
             left.fill_between(mean["lag"], mean - 2 * error, mean + 2 * error, color="0.85", linewidth=0)
         u = uniform.transpose("year", "day", "site").values
         middle.semilogy(*_hot_summers(u), **look)
-        right.plot(*_spread(u), marker=".", **look)
+        for axes in right:
+            axes.plot(*_spread(u), marker=".", **look)
+            axes.set(xlabel="Region's mean normal score", ylabel="Spread of sites (average: 1)")
     left.axhline(0, color=style.GREY, linewidth=0.6)
     left.set(xlabel="Lag (days)", ylabel="Correlation")
     middle.set(xlabel="Days above 0.9 in a season", ylabel="Chance of at least so many", ylim=(0.003, 1.1))
-    right.set(xlabel="Region's mean score", ylabel="Spread of sites (average: 1)")
     style.plain_log(middle.yaxis)
     style.legend(figure)
-    style.show(figure, "Correlation by lag, the chance of many hot days, and the spread between sites by mean heat.")
+    style.show(figure, "Correlation by lag, the chance of many hot days, and any spread between sites by mean heat.")

@@ -18,14 +18,14 @@ def idea(bank: xr.Dataset, observed: xr.Dataset) -> None:
         bank: From :func:`heatlib.nbe.simulate_bank`.
         observed: One world of :func:`heatlib.copula.steps.summarise`.
     """
-    figure, panels = style.panels(2, height=3)
     bank = bank.isel(record=slice(1500))
     views = {
         "kappa": ("χ from one day to the next", lambda s: s["atdf"].sel(lag=1)),
         "theta": ("Mean χ between sites on one day", lambda s: s["chi"].sel(u=0.95, lag=0).mean("distance")),
     }
     delta = bank["parameters"].sel(parameter="delta")
-    for axes, (name, (label, pick)) in zip(panels, views.items(), strict=True):
+    figure, panels = style.panels(1 + ("chi" in bank), height=3)  # a single site has no pairs
+    for axes, (name, (label, pick)) in zip(panels, views.items(), strict=False):
         dots = axes.scatter(pick(bank), bank["parameters"].sel(parameter=name), 6, delta, vmin=0, vmax=1)
         axes.axvline(float(pick(observed)), color=style.ORANGE)
         axes.set(xlabel=label, ylabel=SYMBOLS[name], yscale="log")
@@ -45,7 +45,8 @@ def network(trained: xr.Dataset) -> None:
     middle = {"Filters": "a set for each\nsummary", "Layers": "that combine\nall summaries"}
     if trained.attrs.get("kind") == "dense":
         rotation, *weights = weights
-        layers = f"{len(weights) // 2 - 1} of {weights[0].shape[1]}\nnumbers each"
+        widths = [w.shape[1] for w in weights if w.ndim == 2]
+        layers = f"{len(widths)}, of up to\n{max(widths)} numbers"
         middle = {"Components": f"the {rotation.shape[1]}\nleading ones", "Layers": layers}
     free = int((np.ptp(trained["bounds"].values, axis=0) > 0).sum())
     boxes = {"Record": "every year,\nday and site", "Summaries": f"{len(read)} kinds,\n{sum(read):,} numbers"}
@@ -66,11 +67,7 @@ def network(trained: xr.Dataset) -> None:
 
 
 def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> None:
-    """Estimates against the truth on held-out records. Each panel spans the prior, on the scale of learning.
-
-    Args:
-        estimates: Estimates (record, parameter).
-    """
+    """Estimates against the truth (record, parameter), on the scale of learning, titled with their error ratios."""
     figure, panels = style.panels(len(names), 5, 1.6, xticks=[], yticks=[])
     error = nbe.errors(estimates, truth)
     scaled = error.copy(data=prior.to_scale(copula.complete(truth).values))
@@ -78,7 +75,7 @@ def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> 
         x = scaled.sel(parameter=name).values
         dots = axes.scatter(x, x + error.sel(parameter=name).values, 4, truth.sel(parameter="delta"), vmin=0, vmax=1)
         axes.plot([x.min(), x.max()], [x.min(), x.max()], color=style.ORANGE, linewidth=1)
-        axes.set_title(on_scale(name))
+        axes.set_title(f"{on_scale(name)}: {float((error.sel(parameter=name) ** 2).mean() ** 0.5 / x.std()):.2f}")
     figure.supxlabel("Truth, from one end of the prior to the other", fontsize=10)
     figure.supylabel("Estimate", fontsize=10)
     figure.colorbar(dots, ax=panels, label="True δ", shrink=0.5)

@@ -8,7 +8,7 @@ import threadpoolctl
 import xarray as xr
 from scipy import stats
 
-from heatlib import copula, nbe
+from heatlib import nbe
 from heatlib.base import store
 from heatlib.base.errors import InputError
 from heatlib.copula import paper, summaries
@@ -113,14 +113,3 @@ def test_warnings_for_a_record_outside_the_bank_and_an_estimate_at_an_edge(train
     assert np.mean([features.novelty(holdout.isel(record=k), bank)["outside"].mean() for k in range(10)]) < 0.1
     estimate = replace(paper.DEPENDENCE, kappa=29.9, delta=0.0).to_xarray()
     assert nbe.at_edge(xr.Dataset({"estimate": estimate}), Prior()) == ["kappa"]
-
-
-def test_the_correction_takes_off_the_pull_and_stays_inside_the_prior():
-    prior, start = Prior(), replace(paper.DEPENDENCE, delta=0.05, theta=400, omega=0.05).to_xarray()
-    fitted = xr.Dataset({"estimate": start, "low": start * 0.9, "high": start * 1.1, "sd": 0 * start})
-    pulled = replace(paper.DEPENDENCE, delta=0.15, theta=500, omega=0.2).to_xarray().expand_dims(record=3)
-    found = estimator.corrected(fitted, pulled, prior)
-    best = copula.Dependence.from_xarray(found["estimate"])
-    assert (best.delta, best.theta, best.omega, best.lam) == pytest.approx((0, 320, np.pi - 0.1, paper.DEPENDENCE.lam))
-    assert (found["low"] <= found["estimate"] + 1e-9).all() and (found["estimate"] <= found["high"] + 1e-9).all()
-    xr.testing.assert_equal(found["reading"], start)
