@@ -487,7 +487,7 @@ plot.curves(summary)
 # | Auto-tail dependence function (ATDF) | χ of a site with its own later days | $\kappa$, $\nu$ |
 # | Extremogram | χ on one day, against distance | $\theta$, the nugget |
 # | Its interquartile range (IQR) | how much pairs at equal distance differ | $\eta$ |
-# | Madogram | the summed differences of two sites that are both hot, by where one lies from the other | $\omega$, $\eta$ |
+# | Madogram | the summed differences of two hot sites, by where one lies from the other | $\omega$, $\eta$ |
 # | Direction | the part of χ that varies with a pair's bearing | $\omega$, $\eta$ |
 # | Spells and runs | how often part of the region, or a site, is hot for up to 12 days | $\kappa$, $a$, $w$ |
 # | Blocks | how much the number of hot days varies between weeks, months and seasons | $a$, $\kappa_s$, $b$ |

@@ -275,12 +275,12 @@ plot.network(broad.network)
 names = list(broad.score.index)
 plot.recovery(broad.recovered["estimate"], broad.holdout["parameters"], names)
 
+
 # %% [markdown]
 # **Figure 5.4.** The first network on new records from the whole prior. Points on the diagonal are recovered. A
 # horizontal cloud means that the network can only answer with the prior's mean. The number above each panel is the
 # *error ratio*, the typical error over the standard deviation of the prior. It is 0 for a perfect estimator, and 1 for
 # one that is no better than knowing nothing.
-
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -522,7 +522,6 @@ print(f"κ = {answer:.1f} days. Summaries outside the bank: {len(flagged)}.")
 # a linear regression on all the summaries. Train it on `bank`. What is its error ratio for $\kappa$ on `broad.holdout`?
 # To see what it does to chapter 6, put the same body into `build_network` above.
 
-
 # %% tags=["starter"]
 def straight(shapes, outputs):
     given = keras.Input(shapes[0])
@@ -537,7 +536,6 @@ check_answer("5.4", answer, within=0.1)
 # %% [markdown] tags=["solution"]
 # **Solution.** A linear network must read a summary in the same way whether the storms are weak or strong. The
 # chapter's network can first recognise the storms, and then allow for them.
-
 
 # %% tags=["solution"]
 def linear(shapes, outputs):

@@ -20,7 +20,7 @@ WIDTH = 2.0  #: of a further round's cloud, in standard deviations of the estima
 UNIDENTIFIED = 0.7  #: an error above this share of the prior's spread means that the data say little
 PASSES = 3  #: of the dense network through a bank, for each epoch of the convolutional one; they are that much cheaper
 _UNSAID = type("Unsaid", (str,), {})("dense")  # a default that can be told from the same word given by a caller
-_LEAST_RECORDS = 20
+LEAST_RECORDS = 20
 _PARAMETER = {"parameter": list(PARAMETERS)}
 
 
@@ -69,8 +69,8 @@ def train(
     Returns:
         The estimator: its architecture, weights, scalings and prior bounds.
     """
-    if bank.sizes["record"] < _LEAST_RECORDS:
-        raise InputError(f"The bank holds {bank.sizes['record']} records. Simulate at least {_LEAST_RECORDS}.")
+    if bank.sizes["record"] < LEAST_RECORDS:
+        raise InputError(f"The bank holds {bank.sizes['record']} records. Simulate at least {LEAST_RECORDS}.")
     known = list(PARAMETERS) if start is None else start["parameter"].values.tolist()  # older ones know fewer
     targets = to_targets(complete(bank["parameters"]).transpose("record", "parameter").values)
     targets = targets[:, [*range(len(known)), -1]]

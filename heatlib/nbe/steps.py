@@ -46,7 +46,8 @@ class Trainer:
         gaps = sampled(uniform, data, job).sel(world="factual").isnull()
         self.gaps = gaps.isel(year=~gaps.all(["day", "site"]).values)
         self.effort: Effort = job.sizes or for_record(job.study.effort, len(self.xy), self.gaps.sizes["year"])
-        self.each = self.effort.refine // (ROUNDS if job.study.method == "paper" else 2 * ROUNDS)  # records a round
+        rounds = ROUNDS if job.study.method == "paper" else 2 * ROUNDS
+        self.each = max(self.effort.refine // rounds, estimator.LEAST_RECORDS)
 
     def simulate(self, size: int, prior: Prior | copula.Dependence | xr.DataArray, stream: int) -> xr.Dataset:
         """A bank of ``size`` records from a ``prior``; those of another ``stream`` are independent of it."""
@@ -91,7 +92,7 @@ class Trainer:
 
     @parallel.steady
     def _held(self, final: Round, own: xr.Dataset, reading: xr.Dataset, alike: xr.Dataset) -> xr.Dataset:
-        """The estimate and the draws that the record's ``own`` summaries allow, starting from the network's ``reading``.
+        """The estimate and the draws that the record's ``own`` summaries allow, from the network's ``reading``.
 
         The records ``alike``, simulated at that reading, give each summary's sampling error.
         """
