@@ -124,7 +124,10 @@ def answer(generator: Generator, question: Question) -> steps.Answer | None:
     error = data["climatology"].transpose("day", "site") - _normal(data, data.sizes["day"], job.study.quantity)
     offset, true = error.mean("day"), climate(data, question.warming)
     true = true.assign({name: true[name] - offset for name in ("curve", "start")})
-    region = replace(generator.region, threshold=generator.region.threshold + (error - offset))
+    normal = (data["climatology"] - error + offset).weighted(data["weight"]).mean("site").values
+    if question.windows is not None:  # their levels allow for the baseline's noise, which the truth does not have
+        normal = normal + (question.windows["level"] - question.windows["temperature"]).mean()
+    region = replace(generator.region, threshold=generator.region.threshold + (error - offset), normal=normal)
     rest = job.effort.central // 2, question.targets, job.study.seed
     counts = montecarlo.count(DEPENDENCE, true, region, *rest, tilted=True, **job.compute)
     return steps.counted(question, counts, counts.expand_dims("draw"), data["gmst"].sel(world="factual", drop=True))
