@@ -35,6 +35,8 @@ def pair(generator: Generator, summers: int = 200, seed: int = 1) -> dict[str, x
     else:
         season, warming = steps.season_of(data, event)
         first, days = int((season["date"].values == event["start"]).argmax()), int(event["duration"])
+    if days == 1:  # a date alone stands for the week round it
+        first, days = int(np.clip(first - 3, 0, season.sizes["day"] - 7)), 7
     before, after = min(_MARGIN, first), min(_MARGIN, season.sizes["day"] - first - days)
     warming = float(np.clip(warming, 0, job.study.max_warming))
     simulated = generator.simulate(warming, summers, seed)

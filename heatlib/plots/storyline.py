@@ -89,7 +89,9 @@ def table(rows: pd.DataFrame) -> str:
         "window_temperature": "Regional mean over all the days (°C)",
     }
     kelvin = {name: properties.heading(name) for name in properties.HEATWAVE} | {"extent": "Extent"}
-    heads = [kelvin, {name: head for name, head in celsius.items() if name in rows}]
+    alone = np.allclose(rows["intensity"], rows["mean_intensity"])  # one site: some columns would repeat others
+    shown = set(rows) - ({"mean_intensity", "extent", "temperature"} if alone else set())
+    heads = [{name: head for name, head in part.items() if name in shown} for part in (kelvin, celsius)]
     parts = [
         report.table({"Climate": climates} | {head: rows.apply(cell, axis=1, name=name) for name, head in part.items()})
         for part in heads

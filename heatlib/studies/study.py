@@ -57,6 +57,7 @@ PAPER = {
     "prior_feedback": [0, 0],
     "prior_local": [0, 0],
     "prior_local_growth": [0, 0],
+    "prior_slowing": [0, 0],
     "prior_scale": "linear",
     "summary_sites": 150,
     "network": "convolutional",
@@ -142,6 +143,9 @@ class Study(InputOptions):
     )
     prior_local_growth: Annotated[list[Annotated[float, Field(ge=-1.5, le=1.5)]], Ordered] = _setting(
         [-0.5, 1], "nbe...", "Prior range of c, by which that noise grows on hot days."
+    )
+    prior_slowing: Annotated[list[Annotated[float, Field(ge=-3, le=3)]], Ordered] = _setting(
+        [-1.5, 1.5], "nbe...", "Prior range of g: weather lasts e^g times as long at the season's end as at its start."
     )
     prior_scale: Literal["log", "linear"] = _setting(
         "log", "nbe...", "Whether ranges are drawn and learnt on a `log` or a `linear` scale."
