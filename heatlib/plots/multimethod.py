@@ -1,6 +1,4 @@
-"""The figure and the tables of the synthesis of observations and models."""
-
-from __future__ import annotations
+"""The figure and the tables of the synthesis of observations and models. ``rows`` are those of ``synthesis.csv``."""
 
 import textwrap
 from collections.abc import Callable
@@ -12,23 +10,19 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from heatlib.attribution import multimethod
-from heatlib.plots import report, style
+from heatlib.plots import prose, style
+from heatlib.plots.report import HEADS
 
-HEADS = {
-    "probability_ratio": "Probability ratio",
-    "mean_intensity_change": "Regional mean hotter by (K)",
-    "intensity_change": "Hottest site hotter by (K)",
-}
 _COLOURS = {"observations": style.BLUE, "model": "#EDAE80", "models": style.ORANGE, "synthesis": "#A23E8C"}
 
 
-def draw_bars(axes: Axes, rows: pd.DataFrame, name: str) -> None:
-    """Draw a bar for each source.
+def _ends(rows: pd.DataFrame, name: str) -> np.ndarray:
+    return rows.reindex(columns=[name + end for end in multimethod.COLUMNS]).to_numpy(float)
 
-    Args:
-        rows: One climate's rows of ``synthesis.csv``.
-    """
-    log, values = name == "probability_ratio", rows[[name + end for end in multimethod.COLUMNS]].to_numpy(float)
+
+def draw_bars(axes: Axes, rows: pd.DataFrame, name: str) -> None:
+    """Draw a bar for each source."""
+    log, values = name == "probability_ratio", _ends(rows, name)
     finite = np.append(values[np.isfinite(values) & ((values > 0) | (not log))], float(log))
     pad = max(np.ptp(np.log(finite) if log else finite), 1) * (0.05 if np.isfinite(values[:, 2]).all() else 0.15)
     left, right = (
@@ -50,73 +44,44 @@ def draw_bars(axes: Axes, rows: pd.DataFrame, name: str) -> None:
     axes.set(xscale="log" if log else "linear", xlim=(left, right), ylim=(len(rows) - 0.5, -0.5), xlabel=HEADS[name])
     if log:
         style.plain_log(axes.xaxis)
-        if right / left > 1e5:
+        if right / left > 1e3:
             axes.xaxis.set_major_locator(ticker.LogLocator(numticks=4))
 
 
 def bars(rows: pd.DataFrame) -> None:
-    """Show the ratio and the change in intensity from each source.
-
-    Args:
-        rows: One climate's rows of ``synthesis.csv``.
-    """
+    """Show the ratio and the change in intensity from each source."""
     figure, panels = style.panels(2, 2, 1.1 + 0.33 * len(rows))
-    for axes, name in zip(panels, HEADS, strict=False):
+    for axes, name in zip(panels, multimethod.QUANTITIES, strict=False):
         draw_bars(axes, rows, name)
     panels[1].set_yticklabels([])
     figure.suptitle(f"At {rows['warming'].iloc[0]:.2f} K of global warming", fontsize=10)
     style.show(figure, "Bars of the probability ratio and the change in intensity: observations, models, synthesis.")
 
 
-def quoted(row: Any, name: str) -> tuple[float, float, float]:
-    """Pick the interval to quote.
-
-    Args:
-        row: A row of ``synthesis.csv``.
-    """
-    return multimethod.quoted([row[name + end] for end in multimethod.COLUMNS], not conflict(row, name))
-
-
-def conflict(row: Any, name: str) -> bool:
-    """Look up whether observations and models disagree.
-
-    Args:
-        row: A row of ``synthesis.csv``.
-    """
-    return bool(pd.notna(row[f"{name}_agree"]) and not row[f"{name}_agree"])
+def quoted(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the intervals to quote, which are wider where observations and models disagree."""
+    for name in multimethod.QUANTITIES:
+        found = map(multimethod.quoted, _ends(rows, name), rows[f"{name}_agree"].ne(False))
+        rows = rows.assign(**dict(zip((name + end for end in multimethod.ENDS), zip(*found, strict=True), strict=True)))
+    return rows
 
 
 def table(rows: pd.DataFrame, first: dict[str, Any]) -> str:
-    """Tabulate the synthesis.
-
-    Args:
-        rows: Of ``synthesis.csv``.
-    """
+    """Tabulate the synthesis, after the columns ``first``."""
     columns = {
-        head: [report.span(*quoted(row, name)) + " ‡" * conflict(row, name) for _, row in rows.iterrows()]
-        for name, head in HEADS.items()
+        HEADS[n]: [prose.interval(row, n) + " ‡" * (row[f"{n}_agree"] == 0) for _, row in quoted(rows).iterrows()]
+        for n in multimethod.QUANTITIES
     }
     note = "\n\n‡ Observations and models disagree, so the interval also holds that of their plain mean."
-    return report.table(first | columns) + note * any("‡" in cell for cells in columns.values() for cell in cells)
+    return prose.table(first | columns) + note * any("‡" in cell for cells in columns.values() for cell in cells)
 
 
-def validation_table(checked: pd.DataFrame, text: Callable[[Any], str]) -> str:
-    """Tabulate the tests, a line for each model.
-
-    Args:
-        checked: The rows of ``validation.csv``.
-    """
-    tested = checked.dropna(subset="observed")
-    lines = []
-    for number, (name, rows) in enumerate(tested.groupby("model", sort=False)):
-        heads = ["Cycle: rise (K)", "Cycle: hump (K)", "Spread (K)", "Tail", "Spells (days)", "Extent"]
-        if number == 0:
-            lines.append(
-                {"Source": "Observations", **dict(zip(heads, rows["observed"].map("{:.2f}".format), strict=True))}
-            )
-        cells = [
-            f"**{x:.2f} fails**" if v == "fail" else f"{x:.2f}"
-            for x, v in zip(rows["modelled"], rows["verdict"], strict=True)
-        ]
-        lines.append({"Source": text(name), **dict(zip(heads, cells, strict=True))})
-    return report.table(lines) if lines else ""
+def validation_table(checked: pd.DataFrame, text: Callable[[Any], str] = prose.text) -> str:
+    """Tabulate ``validation.csv``, with a line for each statistic and a column for each model."""
+    first = checked[checked["model"] == checked["model"].iloc[0]]
+    columns = {"Test": list(first["property"].str.capitalize() + ": " + first["statistic"])}
+    columns["Observed"] = list(first["observed"].map("{:.2f}".format))
+    for name, rows in checked.groupby("model", sort=False):
+        forms = np.where(rows["verdict"] == "fail", "**{:.2f} fails**", "{:.2f}")
+        columns[text(name)] = list(map(str.format, forms.tolist(), rows["modelled"]))
+    return prose.table(columns)

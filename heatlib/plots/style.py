@@ -49,24 +49,14 @@ def legend(figure: Figure, columns: int = 4) -> None:
 
 
 def band(axes: Axes, x: Any, draws: xr.DataArray, dim: str = "draw", **options: Any) -> None:
-    """Shade the central 95% of draws.
-
-    Args:
-        x: Positions along the band.
-        draws: Values by ``dim`` and position.
-        **options: For ``fill_between``.
-    """
+    """Shade the central 95% of ``draws``, which run along ``dim`` and the positions ``x``."""
     low, high = draws.quantile([0.025, 0.975], dim, skipna=False).values
     options.setdefault("alpha", 0.25)
     axes.fill_between(x, low, high, linewidth=0, **options)
 
 
 def mean_and_error(by_year: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Average over years, which are taken as independent.
-
-    Args:
-        by_year: Values with a dimension ``year``.
-    """
+    """The mean along ``year`` and its standard error, with the years taken as independent."""
     return by_year.mean("year"), by_year.std("year") / by_year.count("year") ** 0.5
 
 
@@ -80,21 +70,17 @@ def plain_log(*axes: Any) -> None:
 
 
 def warming_colours(levels: Sequence[float]) -> dict[float, Any]:
-    """A colour for each warming level, from light to dark.
-
-    Args:
-        levels: Warming in K.
-
-    Returns:
-        The colour by level.
-    """
+    """A colour for each warming level, from light to dark."""
     return dict(zip(sorted(levels), mpl.colormaps["inferno"](np.linspace(0.8, 0.2, len(levels))), strict=True))
+
+
+def png(figure: Figure, dpi: int = 120) -> str:
+    """A figure as a PNG file in base64."""
+    figure.set_dpi(dpi)
+    FigureCanvasAgg(figure).print_png(file := io.BytesIO())  # savefig would go through the figure once more
+    return base64.b64encode(file.getvalue()).decode()
 
 
 def show(figure: Figure, alt: str) -> None:
     """Display a figure in a notebook, with a text for those who cannot see it."""
-    png = io.BytesIO()
-    figure.set_dpi(120)
-    FigureCanvasAgg(figure).print_png(png)  # savefig would go through the figure once more
-    content = {"image/png": base64.b64encode(png.getvalue()).decode(), "text/plain": alt}
-    display(content, metadata={"image/png": {"alt": alt}, "alt": alt}, raw=True)
+    display({"image/png": png(figure), "text/plain": alt}, metadata={"image/png": {"alt": alt}, "alt": alt}, raw=True)

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from heatlib.attribution import multimethod, steps, validation
-from heatlib.attribution.question import as_rare
+from heatlib.attribution.question import like
 from heatlib.base.job import Job
 from heatlib.readers import inputs
 from heatlib.record import sites
@@ -27,6 +27,7 @@ def read(model: Study, observed: xr.Dataset, baseline: list[int] | None) -> tupl
 
     Args:
         model: From :func:`heatlib.studies.models.studies`.
+        observed: The study's sites, with ``lon`` and ``lat``.
         baseline: The study's. A model without one of its own takes it, if it has those years.
 
     Returns:
@@ -50,7 +51,7 @@ def read(model: Study, observed: xr.Dataset, baseline: list[int] | None) -> tupl
 
 
 def weigh(observed: Fit, fit: Callable[[xr.Dataset, Job], Fit]) -> tuple[dict[str, Fit], dict[str, pd.DataFrame]]:
-    """Test each model, ask those that pass about an event as rare as the study's, and combine the answers.
+    """Test each model, put the study's question to those that pass, at the observed rarity, and combine the answers.
 
     Args:
         fit: :func:`heatlib.studies.pipeline.fit_record`.
@@ -62,8 +63,8 @@ def weigh(observed: Fit, fit: Callable[[xr.Dataset, Job], Fit]) -> tuple[dict[st
     rows = rows.iloc[: question.warming.size - 1]
     headline = rows[rows["climate"] == question.reference].iloc[0]
     years = min(max(float(headline["return_period"]), 1.01), RAREST)
-    rare = as_rare(years, question.warming, question.reference, study.min_days)
-    asked = {"event_return_period": years, "warming_today": float(headline["warming"])}
+    rare = like(question, years)
+    asked = {"event_return_period": years, "warming_today": float(headline["warming"])}  # for a look at a model's fit
     seen = data.assign(tasmax=data["anomaly"] + data["climatology"]).sel(world="factual")
     fits, answers, tests, listed = {}, {}, [], []
     for name, model in models.studies(study).items():

@@ -1,0 +1,178 @@
+"""A study's finding in words, for the front page, chapter 6 and the summary. A ``row`` is one of ``event.csv``."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from heatlib.attribution import ratios
+from heatlib.plots.prose import DAILY, bounds, ends, everyday, number
+from heatlib.record import anomalies
+
+RATIO = "probability_ratio"
+ABOUT_ZERO = 0.05  #: an interval from below this to infinity says nothing
+
+
+def _rounded(bound: float, towards: Any) -> str:
+    """A bound with few digits, rounded by ``np.floor`` or ``np.ceil`` so that "at least" or "at most" stays true."""
+    step = 1 if 5 <= bound < 10 else 10 ** (np.floor(np.log10(bound)) - 1)
+    return number(towards(round(bound / step, 9)) * step).removesuffix(".0")
+
+
+def _too_few(row: Any) -> bool:
+    return bool(row["mc_share"] > ratios.MC_SHARE if "mc_share" in row else row["mc_error_triple"] > 0.5)
+
+
+def _beyond(row: Any) -> str:
+    """Say so if most draws of the parameters put the level above the fitted upper bound."""
+    climates = {"Even with the warming": "beyond_bound", "Without the warming": "beyond_bound_counterfactual"}
+    when = next((when for when, column in climates.items() if row.get(column, 0) >= 0.5), "")
+    return when and (
+        f"{when}, such heat lies beyond the upper bound that most fits give to the temperature. That bound is itself "
+        "uncertain, so this means very rare, and not impossible."
+    )
+
+
+def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maximum") -> str:
+    """The sentence to quote. It stresses the end of the interval that is nearer to no change, never the estimate.
+
+    Args:
+        row: Its ``warming`` in K, and its ratio with both ends.
+        subject: The kind of heatwave. A final bracket is left out.
+        passed: Whether the model passes its check. If not, no number is stressed.
+        quantity: The study's.
+    """
+    (ratio, low, high), climate = ends(row, RATIO), str(row.get("climate"))
+    subject = everyday(re.sub(r" \([^()]*\)$", "", subject))
+    subject = re.sub(r"\bheat", "night-time heat", subject, count=1) if quantity == "minimum" else subject
+    level = f"{row['warming']:.2f} °C of global warming"
+    level = f"the {level} reached by {climate}" if climate.isdecimal() else "today's " * (climate == "today") + level
+    best = number(ratio, 1 if ratio >= max(20, 3 * low) else 2)
+    best = f", with a best estimate of about {best}{' times' * bool(1 < low < 1.1)}" if 0 < ratio < np.inf else ""
+    if low > 1:
+        claim = f"at least {_rounded(low, np.floor)} times as likely** as" if low >= 1.1 else "more likely** than"
+        words = f"At {level}, {subject} is **{claim} without it{best}."
+    elif 0 < high < 1:
+        claim = f"**less likely, at most {_rounded(high, np.ceil)} times as likely** as"
+        words = f"At {level}, {subject} is {claim} without it{best}."
+    elif low == high == 1:
+        words = f"At {level}, {subject} is **as likely** as without it."
+    elif np.isnan(ratio) or (low < ABOUT_ZERO and high == np.inf) or (_too_few(row) and not _beyond(row)):
+        words = f"**This study cannot say** whether {subject} is more or less likely at {level} than without it."
+    else:
+        reach = f"from {number(low)} to {number(high)} times as likely" if low > 0 and high < np.inf else ""
+        words = f"**These data do not show a change** in the odds of {subject} at {level}: it could be "
+        words += f"{reach or 'less or more likely'}."
+    failed = (
+        "**The statistical model fails its check on this record, so do not quote its figures.** Taken at face value"
+    )
+    return words if passed else f"{failed}: {words.replace('**', '')}"
+
+
+def _once(row: Any, column: str) -> str:
+    years, low, high = ends(row, column)
+    if np.isinf(years):
+        return f"at most once in {number(low)} years" if np.isfinite(low) else "in no simulated summer"
+    if years < 1.05:
+        return "nearly every year"
+    return f"about once in {number(years)} years" + f" ({bounds(low, high)})" * bool(low < high)
+
+
+def odds(row: Any) -> str:
+    """The numbers behind the :func:`sentence`: the return periods, the ratio's interval, and what limits them."""
+    ratio, low, high = ends(row, RATIO)
+    if np.isnan(ratio):
+        return f"It occurred in no simulated summer, so the ratio of its odds is undefined. {_beyond(row)}".strip()
+    words = [
+        f"Such heat comes {_once(row, 'return_period')} with this warming, and "
+        f"{_once(row, 'return_period_counterfactual')} without it. Ranges are 95% intervals."
+    ]
+    if low > 0 and high < np.inf:
+        words.append(
+            f"That of the probability ratio, the odds with warming over those without, is {bounds(low, high)}."
+        )
+    else:
+        which = "Neither end" if low < ABOUT_ZERO and high == np.inf else "No upper end" if low else "No lower end"
+        words.append(f"{which} can be given for the probability ratio, the odds with warming over those without.")
+    words.append("This much warming lies outside the record, so these are extrapolations." * bool(row["extrapolated"]))
+    return " ".join(filter(None, [*words, _beyond(row)]))
+
+
+def finding(row: Any, subject: str, passed: bool = True, quantity: str = "maximum") -> str:
+    """The :func:`sentence` to quote, and the :func:`odds` behind it."""
+    return f"{sentence(row, subject, passed, quantity)} {odds(row)}"
+
+
+def change(estimate: float, low: float, high: float) -> str:
+    """A change of temperature in words, whatever its sign.
+
+    >>> change(2.1, 1, 3.2), change(-1, -1.8, -0.2), change(0.3, -0.5, 1.2)
+    ('2.1 °C hotter (1.0 to 3.2)', '1.0 °C cooler (0.2 to 1.8)', 'between 0.5 °C cooler and 1.2 °C hotter')
+    """
+    if low < 0 < high:
+        return f"between {-low:.1f} °C cooler and {high:.1f} °C hotter"
+    near, far = sorted([abs(low), abs(high)])
+    return f"{abs(estimate):.1f} °C {'cooler' if estimate < 0 else 'hotter'} ({near:.1f} to {far:.1f})"
+
+
+def measured(study: Any, data: xr.Dataset) -> str:
+    """Name the temperature that a page speaks of."""
+    return f"the {'regional mean of' if data.sizes['site'] > 1 else 'site’s'} {DAILY[study.quantity]}"
+
+
+def hotter(row: Any, measure: str) -> str:
+    """How much hotter equally rare heat has become, in the ``measure`` that :func:`measured` names."""
+    window = "window" in str(row.get("property"))
+    column = "level_change" if window else "mean_intensity_change"
+    if column not in row or np.isnan(ends(row, column)).any():
+        return ""
+    when = "over a spell of that length" if window else "on the season's hottest day"
+    return f"Equally rare heat is {change(*ends(row, column))} than without the warming, in {measure} {when}."
+
+
+def monte_carlo(row: Any) -> str:
+    """How much of a ratio's uncertainty is due to the finite number of simulated summers."""
+    remedy = "" if _beyond(row) else " Raise `max_summers` to simulate more."
+    if np.isnan(row[RATIO]):
+        return f"The event is too rare for the simulated summers to give its ratio.{remedy}"
+    words = "The odds are counted in simulated summers, which give this ratio a lower bound only."
+    if np.isfinite(row["mc_error"]):
+        words = f"The odds are counted in simulated summers, which adds an error of up to {row['mc_error']:.0%}."
+    if _too_few(row):
+        words += f" The event is so rare in them that this widens the interval.{remedy}"
+    if row["undefined_share"] > 0.025:
+        words += (
+            f" {row['undefined_share']:.0%} of the parameter draws never give it, and are left out of the interval."
+        )
+    return words
+
+
+def scope(two_worlds: bool) -> str:
+    """What a study's ratio can be attributed to."""
+    if two_worlds:
+        return (
+            "This compares two simulated worlds, with and without human influence, aerosols and land use included. It "
+            "says as much about the real world as the model that made the data is realistic."
+        )
+    return (
+        "Observations alone cannot name a cause. They show what went along with global warming, which may also be due "
+        "to cleaner air, changes of land use or of stations, or slow natural swings. Naming human influence as the "
+        "cause takes climate models."
+    )
+
+
+def definition(study: Any, data: xr.Dataset) -> str:
+    """The study's heatwave, in words from which a reader could list the same events."""
+    period, days = anomalies.baseline_years(data["anomaly"], study.baseline), study.min_days
+    reference = "the run without human influence" if data.sizes["world"] > 1 else f"{period.start} to {period.stop}"
+    who = f"sites that make up at least {study.area_fraction:.0%} of the region have each"
+    return (
+        f"The study uses {DAILY[study.quantity]}. A site is hot when it is as far above its normal for the date as on "
+        f"its top {100 - 100 * study.threshold_quantile:.3g}% of the season's days"
+        f"{' round that date' * (study.threshold == 'seasonal')} in {reference}. A heatwave is an unbroken run of days "
+        f"on each of which {who if data.sizes['site'] > 1 else 'the site has'} been hot "
+        + (f"for the last {days} days, and it begins with the first of those {days}. " if days > 1 else "that day. ")
+        + "It is the more severe, the more heat above that threshold it adds up over its days. Global warming counts "
+        f"from {study.gmst_baseline[0]}–{study.gmst_baseline[1]}."
+    )
