@@ -12,9 +12,9 @@
 # %% [markdown]
 # # More evidence on the event
 #
-# [Chapter 6](06_attribution.ipynb) gave one answer from one fit. Before it is handed on, three questions are left.
-# Does it hang on the event's own season? What would the same weather be in another climate? And do climate models
-# agree? [Attribute an event](../book/protocol.md) says how to set each of them up.
+# [Chapter 6](06_attribution.ipynb) gave one answer from one fit. Before it is handed on, four questions are left.
+# Does it depend on the years that were fitted? Does it depend on the event's own season? What would the same weather be
+# in another climate? And do climate models agree? [Attribute an event](../book/protocol.md) says how to set these up.
 
 # %% tags=["parameters"] jupyter={"source_hidden": true}
 # A setting left at ... is as in the study. Change one here, or pass it with papermill -p.
@@ -116,100 +116,211 @@ from heatlib.publishing.notebook import Run, say, text
 
 run = Run.start("evidence", globals())
 
-from heatlib.plots import multimethod, protocol, storyline
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from heatlib.attribution import refit, validation
+from heatlib.attribution.multimethod import COLUMNS, synthesise
+from heatlib.plots import headline, multimethod, prose, protocol, robustness, storyline
+from heatlib.record.dates import in_words
 from heatlib.studies import pipeline, summary
 
 fit = pipeline.Fit(run.job, run.results())
 
 # %% [markdown]
+# ## What the answer depends on
+#
+# The fit draws one straight line between global warming and the region's heat. That is a strong claim, because cleaner
+# air, land use and changes of station also leave their marks in a record. So we ask the same question three more times:
+# without the first third of the record, without its last decade, and with a curve in place of the line.
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Answers again under each choice.
+variants = fit.robustness()
+robustness.variants(variants)
+
+# %% [markdown]
+# **Figure.** The probability ratio under other reasonable choices, with 95% intervals. The dashed line is the study's
+# own estimate. The rows share most of their seasons, so overlapping intervals do not show that they agree. A row is
+# orange if it differs by more than chance would explain.
+
+# %% tags=["remove-input"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+say(protocol.answers_table(variants, {"Fit": list(variants["variant"])}))
+agree = len(variants) > 1 and not variants["differs"].any()
+say(
+    "No choice changes the fit by more than chance would explain. " * agree
+    + f"{protocol.robustness(variants)} {refit.obstacle(fit.generator)}"
+)
+
+# %% [markdown]
 # ## With and without its own season
 #
-# An event is studied because it was extreme. A fit that holds it has been handed one more extreme than chance would
-# give, and makes it look too common. A fit that stops short of it errs the other way. If the two answers are far
-# apart, the record says little about an event of this size.
-#
-# For the second answer the bulk and the tail are fitted again, with shorter chains. The copula and the seasonal cycle
-# are kept: they rest on all days of all seasons, and one season hardly moves them.
+# An event is studied because it was extreme. A fit that includes it has been handed one more extreme than chance would
+# give, and so makes it look too common. A fit that leaves it out errs the other way. To see this, make up 2,000 records
+# of 40 summers, and estimate the return period of each record's hottest summer in both ways.
+
+# %%
+records = np.sort(np.random.default_rng(1).gumbel(size=(2000, 40)))
+hottest = records[:, -1]
+
+
+def return_period(location, scale):
+    return 1 / -np.expm1(-np.exp((location - hottest) / scale))
+
+
+for name, summers in {"With it": records, "Without it": records[:, :-1]}.items():
+    scale = summers.std(axis=1, ddof=1) * 6**0.5 / np.pi  # Gumbel, fitted by moments
+    fitted = return_period(summers.mean(axis=1) - np.euler_gamma * scale, scale)
+    print(
+        f"{name}: typically {np.median(fitted / return_period(0, 1)):.2f} of the truth"
+    )
+
+# %% [markdown]
+# So a study of a dated event gives both answers. If they are far apart, the record says little about an event of this
+# size. For the second answer, the region's level and trend move to where the other set of seasons puts them. The rest
+# of the model is kept, because one season hardly changes it.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Answers with and without that season.
 if fit.study.event:
     ways = fit.both_ways()
     say(f"{protocol.ways_table(ways)}\n\n{protocol.other_way(ways)}")
-    say(fit.question.note)
+    say(prose.everyday(fit.question.note))
 else:
-    say("This study names no date as its `event`, so it has no season to leave out.")
+    say(
+        "This study names no date as its `event`, so its question is free of this bias."
+    )
 
 # %% [markdown]
 # ## The same weather in another climate
 #
-# A probability ratio is about a class of events. A *storyline* is about this one. At each site, each day keeps its
-# level $u = F(x)$ in the climate of its own year, and takes the value that has this level in another climate:
+# A probability ratio is about a class of events. A *storyline* is about this one. Each day at each site has a rank in
+# the climate of its own year: the share $u = F(x)$ of days that are cooler than its temperature $x$. We give it the
+# temperature that has the same rank in another climate, whose quantile function is $Q'$:
 #
 # $$
 # x' = Q'\big(F(x)\big).
 # $$
 #
 # The order of hot and cool days stays, and so does their pattern in space. The threshold stays too, so with warming
-# the heatwave grows longer and wider, and may join its neighbours. The intervals come from the draws of the margins.
+# the heatwave grows longer and wider, and may join its neighbours. The intervals come from the posterior draws of
+# chapters 2 and 3.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Moves the event to each climate.
-if (fit.events["world"] == "factual").any():
+if fit.study.event or (fit.events["world"] == "factual").any():
     story, rows = fit.story, fit.storyline()
-    which = "The event" if fit.study.event else "The record's severest heatwave"
-    say(f"{which} is that of {rows.start[0]} to {rows.end[0]}.")
+    which = "The event" if fit.study.event else "Our example, a severe recent heatwave,"
+    say(f"{which} is that of {in_words(rows.start[0], rows.end[0])}.")
     say(protocol.same_weather(rows))
     storyline.course(story, story.own)
-    storyline.peaks(story, fit.data, "temperature")
-    storyline.peaks(story, fit.data, "anomaly")
-    say(storyline.table(rows))
+    say(
+        f"**Figure.** The event day by day in each climate, as {headline.measured(fit.study, fit.data)}. The black "
+        "line is what was observed, and the grey band marks the event's days. The anomaly is the excess over normal."
+    )
+    if fit.data.sizes["site"] > 1:
+        storyline.peaks(story, fit.data, "temperature")
+        say(
+            "**Figure.** Each site's highest temperature in the event. All maps share one colour scale, and a site "
+            "far from the others, such as a summit, takes the colour of its end."
+        )
+        storyline.peaks(story, fit.data, "anomaly")
+        say(
+            "**Figure.** The same as an excess over each site's normal. That removes the effect of height and of "
+            "latitude, and shows where the heat was most unusual."
+        )
+    else:
+        say("With one site there is no pattern to map.")
+    say(
+        "In the tables, the duration is that of the longest heatwave that overlaps the event's days. Everything else "
+        f"is taken over those days alone.\n\n{storyline.table(rows)}"
+    )
 else:
-    say("The record has no regional heatwave to tell of.")
+    say("The record has no heatwave to tell of.")
 
 # %% [markdown]
-# The black line is what was observed, and the grey band marks the event's days. Duration is that of the longest
-# regional heatwave that overlaps those days. Everything else is taken over those days alone.
-#
 # ## Observations and models together
 #
-# A model's heatwaves are seldom of the right size, so each is asked about an event that is *as rare* as the observed
-# one. First it is tested against the record. One whose seasonal cycle, spread, tail, persistence or extent is off by
-# more than a tolerance, beyond doubt, is left out. The others are combined with the record after
-# [Otto et al. (2024)](../book/bibliography.md).
+# Observations cannot name the cause of a change. Climate models can, because we know what drives their warming. But
+# they have faults, so each is first tested against the record. A model is left out if its seasonal cycle, spread, tail,
+# persistence or extent is clearly off by more than a tolerance.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
-# Fits each model, and tests it against the record.
+# Tests each model against the record, and fits those that pass.
+example = fit.study.source == "synthetic" and not fit.study.models
 if fit.study.models:
     fit = pipeline.with_models(fit)
-    say(multimethod.validation_table(fit.validation(), text))
-    say(protocol.models(fit.tables["models"], text))
+    say(multimethod.validation_table(fit.validation()))
+    say(protocol.models(fit.tables["models"]))
+elif example:
+    record = fit.data.sel(world="factual").isel(year=slice(-60, None))
+    copy = fit.replicate(seed=2).transpose("year", "day", "site").values[-60:]
+    made_up = {
+        "Right": copy,
+        "Too variable": 1.3 * copy,
+        "Days shuffled": np.random.default_rng(1).permutation(copy, axis=1),
+    }
+    seen = record.assign(tasmax=record["anomaly"].transpose("year", "day", "site"))
+    tests = [
+        validation.compare(
+            seen, seen.assign(tasmax=seen["tasmax"].copy(data=values)), record["weight"]
+        ).assign(model=name)
+        for name, values in made_up.items()
+    ]
+    say(
+        "This study names no `models`, so we make up three to see the tests at work. One is a simulated copy of the "
+        "record's anomalies. The second varies 30% too much, and the third has its days in a random order.\n\n"
+        + multimethod.validation_table(pd.concat(tests))
+    )
 else:
     say("This study names no `models`, so its answer rests on one record.")
 
-# %% tags=["remove-input"] jupyter={"source_hidden": true}
-# The bars, and the numbers behind them.
+# %% [markdown]
+# A model's heatwaves are seldom of just the right size. So each model that passes is asked the study's own question at
+# the level that is *as rare* in the model as the event is in the record. The answers are then combined after
+# [Otto et al. (2024)](../book/bibliography.md). A source with a narrower interval counts for more, and the models'
+# intervals are widened until they agree with each other.
+
+# %% tags=["hide-input"] jupyter={"source_hidden": true}
+# Combines the answers.
+caption = (
+    "A bar is a 95% interval, and its tick the estimate. An arrow marks an end that is open. A model's outline adds the "
+    "disagreement between models. The outline of the synthesis gives the record and the models equal weight."
+)
 if fit.models:
-    sources, every = (
-        summary.sources(fit),
-        fit.synthesis().query("kind == 'synthesis'").sort_values("warming"),
-    )
+    sources = summary.sources(fit)
+    every = fit.synthesis().query("kind == 'synthesis'").sort_values("warming")
     say(summary.further(fit)[0])
     multimethod.bars(sources)
-    say(
-        "A bar is a 95% interval, and its tick the estimate; an arrow marks an open end. A model's outline adds the "
-        "disagreement between models. That of the synthesis is the plain mean of the record and the models."
-    )
-    say(
-        multimethod.table(
-            sources, {"Source": [text(name) for name in sources["source"]]}
-        )
-    )
+    say(f"**Figure.** The answer from each source. {caption}")
+    say(multimethod.table(sources, {"Source": list(map(text, sources["source"]))}))
     names = [storyline.label(*pair) for pair in every[["climate", "warming"]].values]
     say(
-        "The synthesis in each climate, which is an extrapolation beyond the warming of the record or of a model:"
+        "Here is the synthesis in each climate. Beyond the warming of the record or of a model it is an extrapolation."
+        f"\n\n{multimethod.table(every, {'Climate': names})}"
     )
-    say(multimethod.table(every, {"Climate": names}))
+elif example:
+    answers = {  # estimate, low and high: of a record, and then of three models
+        "probability_ratio": [[12, 2, 150], [4, 2.5, 7], [9, 5, 18], [6, 2, 25]],
+        "mean_intensity_change": [
+            [2, 1, 3],
+            [1.2, 0.9, 1.5],
+            [1.8, 1.5, 2.1],
+            [1.5, 0.8, 2.2],
+        ],
+    }
+    sources = pd.DataFrame({"source": ["Record", *"ABC", "Models", "Synthesis"]})
+    sources["kind"] = ["observations", *["model"] * 3, "models", "synthesis"]
+    for name, (observed, *modelled) in answers.items():
+        found, _ = synthesise(observed, modelled, log=name == "probability_ratio")
+        sources[[name + end for end in COLUMNS]] = found
+    multimethod.bars(sources.assign(warming=1.0))
+    say(
+        f"**Figure.** How made-up answers of a record and of three models combine; they are not this study's. {caption} "
+        "The models' mean is no narrower than a typical model, since models share errors that do not average out."
+    )
 
 # %% [markdown]
 # ## One page to hand on
@@ -218,10 +329,9 @@ if fit.models:
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Saves the tables and the summary.
-import xarray as xr
-
+run.write_page("summary", summary.page(fit))
 for name, table in fit.tables.items():
     run.write_table(name, table)
-run.write_page("summary", summary.page(fit))
 told = {"storyline": fit.story} if "storyline" in fit.tables else {}
-run.save(xr.Dataset(attrs={"words": summary.further(fit)}), **told)
+words = {"finding": summary.finding(fit), "today": fit.question.today}
+run.save(xr.Dataset(attrs=words | {"words": summary.further(fit)}), **told)

@@ -115,71 +115,64 @@ from heatlib.publishing.notebook import Run, say, text
 run = Run.start("index", globals())
 study = run.study
 
-from heatlib.base import diagnostics
-from heatlib.plots import report
+from heatlib.plots import checks, headline, prose, report
 from heatlib.plots import results as plot
-from heatlib.record import anomalies
+from heatlib.studies.study import STAGES
 
 
 def rows(group):
     return run.load("attribution", group).to_dataframe()
 
 
-data, doubts, details = run.load("data"), list(run.load("data").attrs["warnings"]), {}
+data, details = run.load("data"), {}
 if study.title:
     say(f"## {text(study.title)}")
 if run.has("attribution"):
     result, checked = run.load("attribution").attrs, rows("check")
     first = report.first_target(rows("answers"))
-    headline = first[first["climate"] == result["reference"]].iloc[0]
+    own = first[first["climate"] == result["reference"]].iloc[0]
     truth = rows("truth") if run.has("attribution", "truth") else None
     verdict = report.check_verdict(result["model_check"], result["p_value"], checked)
-    plot.event(
-        first[(first["climate"] != "0 K") | (first.index == headline.name)], truth
-    )
+    passed, today, more = result["model_check"] != "fail", "", ""
+    finding = [
+        report.finding(own, result["subject"], passed, study.quantity),
+        report.scope("counterfactual" in data["world"]),
+        result["note"],
+    ]
+    if run.has("evidence"):  # the same finding, with what the last page adds to it
+        told = run.load("evidence").attrs
+        finding, today = told.get("finding", finding), told.get("today", "")
+        more = '<a href="../summary.html">**One page to hand on**</a> · [More evidence on the event](evidence.ipynb)'
+    say("\n\n".join([*finding, verdict.split("**")[1] * passed, more]))
+    plot.event(first[(first["climate"] != "0 K") | (first.index == own.name)], truth)
     say(
-        f"{report.finding(headline, result['subject'])}\n\n**{verdict.split('**')[1]}**"
+        "**Figure.** How often such heat comes in each climate. A return period of 50 years is a chance of 1 in 50 "
+        f"each year. Global warming is given in kelvin (K), and a rise of 1 K is one of 1 °C. {today}"
     )
-    if run.has("evidence"):
-        links = '<a href="../summary.html">**One page to hand on**</a> · [More evidence on the event](evidence.ipynb)'
-        say("\n\n".join([*run.load("evidence").attrs["words"], links]))
-    doubts += [result["note"]] if result["note"] else []
-    if result["floored"]:
-        doubts.append(
-            f"Bulk and tail contradict each other at some sites for {', '.join(result['floored'])}."
-        )
     details["The numbers for each climate"] = (
-        "In the figure, dots are estimates, hollow where they extrapolate, and lines are 95% intervals. A return "
-        "period of 50 years is a chance of 1 in 50 each season, and the counterfactual is the climate without warming. "
-        f"{report.monte_carlo(headline)}\n\n{report.event_table(first)}\n\n{report.between_worlds(first)} "
+        "The *probability ratio* is the chance with the warming over the chance without. The *attributable fraction* "
+        "is the share of that chance which the warming adds. The changes compare equally rare summers with and without "
+        f"warming: their hottest day, and their longest heatwave. {report.monte_carlo(own)}"
+        f"\n\n{report.event_table(first)}\n\n{report.between_worlds(first)} "
         "[Chapter 6](06_attribution.ipynb) has other descriptions of the event, and two cross-checks."
     )
     if truth is not None:
         details["The answer against the known truth"] = report.against_truth(
-            headline, truth.loc[headline.name]
+            own, truth.loc[own.name]
         )
     details["The model check"] = f"{verdict}\n\n{report.check_table(checked)}"
-    details["What the ratio can be attributed to"] = report.scope(
-        "counterfactual" in data["world"]
-    )
 else:
     say("There is no finding yet, because this run stopped before the last chapter.")
 
-for stage, name in {"bsqr": "quantile model", "gev": "GEV model"}.items():
-    if run.has(stage) and (
-        shortfall := diagnostics.shortfall(run.load(stage, "convergence"))
-    ):
-        doubts.append(
-            f"The chains of the {name} have not converged: {shortfall}. Raise `effort`."
-        )
-if run.has("nbe"):
-    doubts += run.load("nbe").attrs["warnings"]
-if study.uncertainty == "paper":
-    doubts.append(
-        "With `uncertainty: paper`, the intervals take sites and days as independent, and are too narrow."
-    )
-if doubts:
-    say(report.box("warning", "\n".join(f"- {doubt}" for doubt in doubts)))
+results = {
+    stage: {
+        g or "": run.load(stage, g) for g in (None, "convergence") if run.has(stage, g)
+    }
+    for stage in STAGES
+    if run.has(stage)
+}
+if doubts := checks.doubts(study, results):
+    say(report.box("warning", prose.bullets(doubts)))
 
 # %% [markdown]
 # ## Where to go
@@ -194,20 +187,9 @@ if doubts:
 
 # %% tags=["remove-input"] jupyter={"source_hidden": true}
 # The details and caveats, each in a box that opens.
-reference = (
-    "the counterfactual run"
-    if "counterfactual" in data["world"]
-    else "the baseline years"
-)
-period = anomalies.baseline_years(data["anomaly"], study.baseline)
 details["The data, and what counts as a heatwave"] = (
-    f"{text(data.attrs['label'])}. The region has {data.sizes['site']} sites and {data.sizes['year']} "
-    f"seasons. A site is hot at or above the {study.threshold_quantile:g} quantile of its anomalies in {reference}. "
-    f"A regional heatwave needs {study.area_fraction:.0%} of the region to be hot for {study.min_days} days running. "
-    "Its severity is the region's mean excess over the threshold, added up over its days. Its intensity is its largest "
-    "excess over normal at any site, and its extent the largest share of the region. "
-    f"Anomalies count from the baseline {period.start}–{period.stop}, and global warming from "
-    f"{study.gmst_baseline[0]}–{study.gmst_baseline[1]}. [Chapter 1](01_data.ipynb) lists what was read and assumed."
+    f"{text(data.attrs['label'])}. {headline.definition(study, data)} "
+    "[Chapter 1](01_data.ipynb) lists what was read and assumed."
 )
 for heading, body in details.items():
     say(report.folded(heading, body))

@@ -12,7 +12,7 @@
 # %% [markdown]
 # # A ten-minute tour
 #
-# The whole method in small: one station, one question. *How much likelier has a hot spell of five days become?*
+# Here is the whole method in miniature, with one station and one question. *How much likelier has a hot spell of five days become?*
 #
 # > **Note**
 # >
@@ -162,7 +162,7 @@ say(
 )
 
 # %% [markdown]
-# Counts so small cannot give a ratio. But the record has 9,200 days, and they can tell us two simpler things.
+# Counts so small cannot say how much the odds have changed. But the record has 9,200 days, and they can tell us two simpler things.
 #
 # ## Step 1: how hot is a day, given the warming?
 #
@@ -178,13 +178,17 @@ lines = quantreg.fit(anomaly, covariate, shares)["beta"].isel(site=0)
 bulk.quantile_lines(anomaly.isel(site=0), covariate, lines)
 
 # %% [markdown]
-# Each column of dots is a summer, and three of the lines are drawn. Read off all 99 at one warming, and you have the
-# distribution of a day in that climate.
+# **Figure.** The synthetic station's days against global warming. Each column of dots is a summer, and three of the 99
+# lines are drawn.
+#
+# Warming is the *covariate* here: the quantity on which the lines depend. Read off all 99 at one warming, and you have
+# the distribution of a day's temperature in that climate.
 #
 # ## Step 2: how do hot days cluster?
 #
 # We take the trend out, and count how often a day among the hottest tenth is followed by another. Then we simulate
-# weather with various memories, and keep the one that gives the same count. No formula for the fit is needed.
+# weather with various memories, and keep the one that gives the same count. This is fitting by simulation: it needs
+# no formula for the likelihood.
 
 # %%
 trend = np.polyval(np.polyfit(warming, record.mean(axis=1), 1), warming)
@@ -204,14 +208,14 @@ fitted_memory = np.interp(seen, simulated, candidates)
 # %% tags=["remove-input"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 say(
-    f"It is followed by another {seen:.0%} of the time, which a memory of {fitted_memory:.2f} reproduces."
+    f"Such a day is followed by another {seen:.0%} of the time, which a memory of {fitted_memory:.2f} reproduces."
 )
 
 # %% [markdown]
 # ## Step 3: simulate and count
 #
-# Now we can make as many summers as we like. Step 2 gives the weather. We turn each day of it into a share between 0
-# and 1, and step 1 gives the temperature of that share in any climate.
+# Now we can make as many summers as we like. Step 2 gives the weather. We turn each day of it into its rank, the
+# share of all days that are cooler. Step 1 then gives the temperature that has this rank in any climate.
 
 # %%
 intercepts, slopes = lines.values
@@ -245,11 +249,12 @@ say(report.table(rows, digits=2))
 # >
 # > Make the record with `seed=2`, then 3 and 4, and run the page again each time. How far does the ratio move?
 #
-# The chapters take the same steps for a whole region:
+# The chapters take the same steps for a whole region. They add a model of the very hottest days, the *tail*. And they
+# replace our one memory by a *copula*, which describes how the ranks of different days and places go together.
 #
 # | Step | Here | In the book |
 # |---|---|---|
 # | The event | five hot days at one station | hot days over much of a region ([1](01_data.ipynb)) |
 # | How hot | quantile lines | lines smoothed over space ([2](02_bsqr.ipynb)), and a tail ([3](03_gev.ipynb)) |
-# | Clustering | one parameter | a copula ([4](04_copula.ipynb)) fitted by a network ([5](05_nbe.ipynb)) |
+# | Clustering | one parameter | a copula ([4](04_copula.ipynb)) fitted by a neural network ([5](05_nbe.ipynb)) |
 # | Counting | one ratio | curves, intervals and checks ([6](06_attribution.ipynb)) |

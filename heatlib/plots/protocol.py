@@ -20,7 +20,7 @@ def event(days: pd.Series, seen: pd.Series, measure: str, sites: int) -> str:
         words += f", and covered {days['extent']:.0%} of the region at its widest" * (sites > 1)
         words += f". {measure.capitalize()}"
     words += (
-        f" peaked at {seen['mean_temperature']:.1f} °C, and stood up to {seen['mean_intensity']:.1f} °C above normal."
+        f" peaked at {seen['mean_temperature']:.1f} °C, and was up to {seen['mean_intensity']:.1f} °C above normal."
     )
     return words + f" The hottest site reached {seen['temperature']:.1f} °C." * (sites > 1)
 
@@ -52,8 +52,9 @@ def other_way(rows: pd.DataFrame) -> str:
         )
     other = rows.iloc[1]
     return (
-        f"With the event's own season {'put into' if other['event_in_fit'] else 'left out of'} the fit, the probability "
-        f"ratio is {interval(other, 'probability_ratio')}, and the return period {interval(other, 'return_period')} years."
+        f"With the event's own season {'put into' if other['event_in_fit'] else 'left out of'} the fit, the "
+        f"probability ratio is {interval(other, 'probability_ratio')}, and the return period is "
+        f"{interval(other, 'return_period')} years."
     )
 
 
@@ -104,8 +105,8 @@ def combined(rows: pd.DataFrame, listed: pd.DataFrame, own: Any) -> str:
         return "No climate model passes its tests, so the answer rests on the record alone."
     how = "cannot be combined" if np.isnan(both["probability_ratio_low"]) else "are combined in this finding"
     words = (
-        f"The record and {count} climate model{'s' * (count > 1)} {how}. Alone, the record gives a probability ratio of "
-        f"{interval(own, 'probability_ratio')}, and the models of {interval(rows.iloc[-2], 'probability_ratio')}. "
+        f"The record and {count} climate model{'s' * (count > 1)} {how}. Alone, the record gives a probability ratio "
+        f"of {interval(own, 'probability_ratio')}, and the models of {interval(rows.iloc[-2], 'probability_ratio')}. "
         "Observations cannot name a cause; that rests on the models, in which the causes of the warming are known."
     )
     if both[["probability_ratio_agree", "mean_intensity_change_agree"]].eq(False).any():
