@@ -112,12 +112,9 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
 
 def _table(fit: Any, rows: pd.DataFrame) -> str:
     """The odds in each climate, and the same weather there."""
-    first, once = rows.iloc[0], "Once in how many years"
-    outside = fit.data.sizes["world"] == 1 and fit.data["gmst"].min() > 0
-    lines = {
-        "counterfactual": {"Global warming": "none" + " †" * bool(first.get("extrapolated_counterfactual", outside))}
-    }
-    lines["counterfactual"][once] = interval(first, "return_period_counterfactual")
+    once = "Once in how many years"
+    cool = "none" + " †" * bool(fit.data.sizes["world"] == 1 and fit.data["gmst"].min() > 0)
+    lines = {"counterfactual": {"Global warming": cool, once: interval(rows.iloc[0], "return_period_counterfactual")}}
     for _, row in rows.iterrows():
         line = {"Global warming": row["name"] + " †" * row["extrapolated"], once: interval(row, "return_period")}
         lines[row["climate"]] = line | {"Times as likely": interval(row, "probability_ratio")}

@@ -10,13 +10,13 @@ from common import GERMANY, SHARED, need, show
 
 import heatlib
 from heatlib.plots import protocol, report, storyline
-from heatlib.record import steps
+from heatlib.studies import summary
 
 if __name__ == "__main__":
     need(SHARED / "data")
     fit = heatlib.fit(GERMANY, event="2019-07-25", title="Germany, July 2019")
-    event, rows = steps.named_event(fit.data, fit.job), fit.answers.query("climate == '2019'")
-    show("The event", protocol.event(event, fit.storyline(), "2019"))
+    rows = fit.answers.query("climate == '2019'")
+    show("The finding", "\n\n".join(summary.finding(fit)))
     show(f"At {rows['warming'].iloc[0]:.2f} K", report.related_table(rows, {"calibrated": rows}))
     show("The check", "{verdict}, p = {p_value:.2f}".format(**fit.check().attrs))
     start = time.process_time()

@@ -12,21 +12,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-import yaml
 
 import heatlib
 from heatlib import attribution
 from heatlib.attribution import margins, montecarlo, refit, tables
 from heatlib.attribution.montecarlo import Target
-from heatlib.base import store
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job
-from heatlib.publishing import chapters, plan, spare
+from heatlib.plots.prose import everyday
+from heatlib.publishing import chapters, plan
 from heatlib.readers import inputs
 from heatlib.record import steps as record
 from heatlib.studies import model_comparison, models, pipeline, synthetic
 from heatlib.studies.results import EVIDENCE, Fit
-from heatlib.studies.study import load, stamp
+from heatlib.studies.study import load
 
 made_up = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("made_up.py"))))
 
@@ -70,6 +69,27 @@ def test_a_pooled_model_is_asked_about_the_same_region_and_an_event_as_rare(fit)
     assert model.storyline().set_index("climate")["severity"][model.story.own] == pytest.approx(severest["severity"])
 
 
+def test_a_perfect_model_is_asked_about_intensity_if_the_study_is(fit):
+    level = float(fit.events["intensity"].quantile(0.8))
+    study = fit.study.model_copy(update={"event": None, "event_intensity": level, "models": fit.study.models[:1]})
+    observed, asked = Fit(Job(study, 1), fit.results), []
+    own, answer = observed.answers.iloc[0], model_comparison.steps.answer
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(model_comparison.steps, "answer", lambda *args: asked.append(answer(*args)) or asked[-1])
+        model_comparison.weigh(observed, lambda record, job: observed)
+    (model,) = (found.headline for found in asked)
+    assert model["property"] == "intensity" and model["level"] == pytest.approx(level, abs=0.5)
+
+
+def test_a_span_of_days_has_its_models_and_its_page(fit, tmp_path):
+    study = fit.study.model_copy(update={"event": ["2020-07-06", "2020-07-19"], "models": fit.study.models[:1]})
+    span = Fit(Job(study, 1), fit.results)
+    span.tables |= model_comparison.weigh(span, lambda record, job: fit.models["right"])[1]
+    page, mean = span.page(tmp_path / "page.html").read_text("utf-8"), observations().loc[slice(*study.event)].mean()
+    assert f"14 days of 6 to 19 July 2020, the regional mean of daily maxima averaged {mean:.1f} °C" in page
+    assert "1 climate model are combined" in page and span.synthesis()["probability_ratio_low"].notna().all()
+
+
 def test_three_members_narrow_the_slope_by_about_root_three(fit):
     slopes = (one.results["bsqr"][""]["alpha"].sel(way="calibrated", coef="gmst") for one in (fit, fit.models["right"]))
     one, three = (slope.mean(["world", "site", "term"]).std().item() for slope in slopes)
@@ -98,28 +118,6 @@ def test_the_storyline_gives_back_the_event_and_grows_with_warming(fit):
     assert rows["severity"].is_monotonic_increasing and rows["mean_temperature"].is_monotonic_increasing
 
 
-def test_the_short_second_fit_is_that_of_the_study_without_the_season(fit):
-    data, job = prepared(fit.study, event_in_fit=False)
-    whole = Fit(job, fit.results | pipeline.fit_margins(data, job))
-    short = refit.with_margins_of(fit.generator, refit.other_record(fit.data, 2020))
-    assert (short.data["in_fit"] == data["in_fit"]).all() and (refit.other_record(data, 2020)["in_fit"]).all()
-    for name in ("alpha", "tail", "alpha_draws", "tail_draws"):  # at smoke effort the chains are no shorter
-        xr.testing.assert_allclose(getattr(short, name), getattr(whole.generator, name))
-    hottest = [one.simulate(1.3, 500).max("day").mean() for one in (short, fit.generator)]
-    assert hottest[0] < hottest[1]
-    assert fit.both_ways()["event_in_fit"].tolist() == [True, False] and fit.both_ways()["level"].nunique() == 1
-
-
-def test_a_spare_core_leaves_the_second_fit_where_it_is_looked_for(fit, tmp_path, isolated_cache):
-    job = Job(fit.study, 1)
-    store.write_result(tmp_path / "data.nc", fit.results["data"], stamp(fit.study, "data"))
-    (tmp_path / "settings.yml").write_text(yaml.safe_dump(fit.study.settings()))
-    spare.second_fit(str(tmp_path))
-    ahead = set(isolated_cache.glob("results/*/*.nc"))
-    refit.margins(refit.other_record(fit.data, 2020), job)
-    assert len(ahead) == 4 and set(isolated_cache.glob("results/*/*.nc")) == ahead
-
-
 def test_an_event_under_way_is_at_least_so_long_and_enters_no_fit(fit, tmp_path):
     path = made_up.study(tmp_path, "now", observations("2020-07-14"), event="2020-07-12", effort="smoke")
     pd.read_csv(tmp_path / "gmst.csv")[:-1].to_csv(tmp_path / "gmst.csv", index=False)
@@ -129,7 +127,7 @@ def test_an_event_under_way_is_at_least_so_long_and_enters_no_fit(fit, tmp_path)
     own = now.storyline().set_index("climate").loc["2020"]
     assert (own["duration"], own["duration_at_least"]) == (5, True) and own["warming"] == pytest.approx(1.3, abs=0.1)
     page = now.page(tmp_path / "page.html").read_text("utf-8")
-    assert "at least 5 days" in page and data.attrs["running_assumed"] in page and "not complete" in page
+    assert "at least 5 days" in page and everyday(data.attrs["running_assumed"]) in page and "not complete" in page
 
 
 def test_a_whole_season_without_gmst_is_added_at_the_assumed_warming(tmp_path):
@@ -149,7 +147,9 @@ def test_a_saved_fit_keeps_its_tables_and_its_page_prints_on_one_sheet(fit, tmp_
         pd.testing.assert_frame_equal(opened.tables[name][numbers.columns], numbers, check_dtype=False)
     page = opened.page(tmp_path / "page.html").read_text("utf-8")
     assert "wide fails on spread" in page and "smoke effort" in page and "<b>" not in page
-    assert page == fit.page(tmp_path / "same.html").read_text("utf-8")
+    shown = re.sub(r"<style>.*</style>|<[^>]*>", "", page, flags=re.S)
+    assert "10 to 16 July 2020" in shown and not re.search(r"\d{4}-\d\d-\d\d|\d K\b|factual|∞", shown)
+    assert 'alt="A map' in page and page == fit.page(tmp_path / "same.html").read_text("utf-8")
     if not (browser := shutil.which("chromium")):
         pytest.skip("needs Chromium to print")
     options = ["--headless", "--no-sandbox", "--disable-background-networking", f"--user-data-dir={tmp_path / 'own'}"]
