@@ -62,7 +62,7 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
         words = f"**This study cannot say** whether {subject} is more or less likely at {level} than without it."
     else:
         reach = f"from {number(low)} to {number(high)} times as likely" if low > 0 and high < np.inf else ""
-        words = f"**These data do not show a change** in the odds of {subject} at {level}: it could be "
+        words = f"**These data do not show a change** in the chance of {subject} at {level}: it could be "
         words += f"{reach or 'less or more likely'}."
     failed = (
         "**The statistical model fails its check on this record, so do not quote its figures.** Taken at face value"
@@ -83,20 +83,17 @@ def odds(row: Any) -> str:
     """The numbers behind the :func:`sentence`: the return periods, the ratio's interval, and what limits them."""
     ratio, low, high = ends(row, RATIO)
     if np.isnan(ratio):
-        return f"It occurred in no simulated summer, so the ratio of its odds is undefined. {_beyond(row)}".strip()
-    words = [
+        return f"It occurred in no simulated summer, so the probability ratio is undefined. {_beyond(row)}".strip()
+    reach = f"has the interval {bounds(low, high)}"
+    if low == 0 or high == np.inf:
+        reach = f"has no {'upper' if high == np.inf else 'lower'} end that the study can pin down"
+    return (
         f"Such heat comes {_once(row, 'return_period')} with this warming, and "
-        f"{_once(row, 'return_period_counterfactual')} without it. Ranges are 95% intervals."
-    ]
-    if low > 0 and high < np.inf:
-        words.append(
-            f"That of the probability ratio, the odds with warming over those without, is {bounds(low, high)}."
-        )
-    else:
-        which = "Neither end" if low < ABOUT_ZERO and high == np.inf else "No upper end" if low else "No lower end"
-        words.append(f"{which} can be given for the probability ratio, the odds with warming over those without.")
-    words.append("This much warming lies outside the record, so these are extrapolations." * bool(row["extrapolated"]))
-    return " ".join(filter(None, [*words, _beyond(row)]))
+        f"{_once(row, 'return_period_counterfactual')} without it. The ratio of the two chances, or *probability "
+        f"ratio*, {reach}. All ranges are 95% intervals. "
+        + "This much warming lies outside the record, so these are extrapolations. " * bool(row["extrapolated"])
+        + _beyond(row)
+    ).strip()
 
 
 def finding(row: Any, subject: str, passed: bool = True, quantity: str = "maximum") -> str:
@@ -136,9 +133,9 @@ def monte_carlo(row: Any) -> str:
     remedy = "" if _beyond(row) else " Raise `max_summers` to simulate more."
     if np.isnan(row[RATIO]):
         return f"The event is too rare for the simulated summers to give its ratio.{remedy}"
-    words = "The odds are counted in simulated summers, which give this ratio a lower bound only."
+    words = "Chances are counted in simulated summers, which give this ratio a lower bound only."
     if np.isfinite(row["mc_error"]):
-        words = f"The odds are counted in simulated summers, which adds an error of up to {row['mc_error']:.0%}."
+        words = f"Chances are counted in simulated summers, which adds an error of up to {row['mc_error']:.0%}."
     if _too_few(row):
         words += f" The event is so rare in them that this widens the interval.{remedy}"
     if row["undefined_share"] > 0.025:
@@ -156,9 +153,9 @@ def scope(two_worlds: bool) -> str:
             "says as much about the real world as the model that made the data is realistic."
         )
     return (
-        "Observations alone cannot name a cause. They show what went along with global warming, which may also be due "
-        "to cleaner air, changes of land use or of stations, or slow natural swings. Naming human influence as the "
-        "cause takes climate models."
+        "Observations alone cannot name a cause. They show how heat changed as the world warmed, but cleaner air, "
+        "changes of land use or of stations, and slow natural swings may have had a part in that. It takes climate "
+        "models to name human influence as the cause."
     )
 
 

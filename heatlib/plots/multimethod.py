@@ -69,7 +69,7 @@ def quoted(rows: pd.DataFrame) -> pd.DataFrame:
 def table(rows: pd.DataFrame, first: dict[str, Any]) -> str:
     """Tabulate the synthesis, after the columns ``first``."""
     columns = {
-        HEADS[n]: [prose.interval(row, n) + " ‡" * (row[f"{n}_agree"] == 0) for _, row in quoted(rows).iterrows()]
+        HEADS[n]: [prose.interval(row, n) + " ‡" * bool(row[f"{n}_agree"] == 0) for _, row in quoted(rows).iterrows()]
         for n in multimethod.QUANTITIES
     }
     note = "\n\n‡ Observations and models disagree, so the interval also holds that of their plain mean."

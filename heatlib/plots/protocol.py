@@ -13,7 +13,8 @@ from heatlib.record import dates
 
 def event(days: pd.Series, seen: pd.Series, measure: str, sites: int) -> str:
     """Describe the named ``days``, from their own climate's row of ``storyline.csv``."""
-    when, length = dates.in_words(days["start"], days["end"]), f"{days['duration']} day{'s' * (days['duration'] > 1)}"
+    when, length = dates.in_words(days["start"], days["end"]), f"{days['duration']:.0f} days"
+    length = "one day" if days["duration"] == 1 else length
     words = f"Over the {length} of {when}, {measure} averaged {days.get('temperature', np.nan):.1f} °C. It"
     if days.get("regional", True):
         words = f"The heatwave of {when} lasted {'at least ' * bool(days['at_least'])}{length}"

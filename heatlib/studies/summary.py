@@ -25,7 +25,7 @@ main {{ max-width: 186mm; margin: auto; display: flow-root }}
 h1 {{ font-size: 1.8em; margin: 0 0 .3em }} h1 ~ p:first-of-type {{ font-size: 1.3em }}
 h2 {{ font-size: 1.1em; margin: .8em 0 .2em; color: #005a8d; border-bottom: 1px solid #ccc }}
 h1, p, ul {{ overflow-wrap: anywhere }} p, ul {{ margin: .35em 0 }} ul {{ padding-left: 1.2em }}
-p:has(img) {{ display: flex; flex-wrap: wrap; justify-content: center }} img {{ width: 232px }}
+p:has(img) {{ display: flex; flex-wrap: wrap; justify-content: center; gap: 12px }} img {{ width: 225px }}
 blockquote {{ margin: .3em 0; padding: 0 .6em; border: 2px solid #b3261e; font-weight: bold }}
 table {{ border-collapse: collapse; width: 100%; font-size: .88em }}
 th, td {{ text-align: left; padding: .1em .3em; border-bottom: 1px solid #e4e4e4 }}
@@ -78,7 +78,7 @@ def finding(fit: Any) -> list[str]:
     paragraphs = [
         headline.sentence(row, question.subject, fit.check().attrs["verdict"] != "fail", study.quantity),
         " ".join(cause),
-        f"{hotter} The odds that follow are from the record alone. " * both
+        f"{hotter} The figures that follow are from the record alone. " * both
         + f"{headline.odds(own)} {hotter * (not both)}",
         question.note,
         "" if fit.longer_event is None else protocol.longer(fit.longer_event),
@@ -112,17 +112,19 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
 
 def _table(fit: Any, rows: pd.DataFrame) -> str:
     """The odds in each climate, and the same weather there."""
-    once = "Once in how many years"
+    once = "Once in … years"
     cool = "none" + " †" * bool(fit.data.sizes["world"] == 1 and fit.data["gmst"].min() > 0)
     lines = {"counterfactual": {"Global warming": cool, once: interval(rows.iloc[0], "return_period_counterfactual")}}
+    lines["counterfactual"]["Times as likely"] = ""
     for _, row in rows.iterrows():
         line = {"Global warming": row["name"] + " †" * row["extrapolated"], once: interval(row, "return_period")}
         lines[row["climate"]] = line | {"Times as likely": interval(row, "probability_ratio")}
-    heads = {"duration": "Same weather: days of heatwave", "mean_temperature": "Same weather: peak (°C)"}
+    heads = {"duration": "Same weather: days", "mean_temperature": "Same weather: peak (°C)"}
     for _, row in fit.storyline().iterrows() if _dated(fit) else ():
         lines[row["climate"]] |= {head: storyline.cell(row, n).replace("≥", "at least") for n, head in heads.items()}
     note = " † Outside the warming of the record: an extrapolation." * ("†" in str(lines))
-    table = prose.table(pd.DataFrame(lines.values()).fillna(""))
+    note = " The last two columns say how long and hot the event's own weather would be." * _dated(fit) + note
+    table = prose.table(list(lines.values()))
     return f"{table}\n\n{'The table is from the record alone. ' * _combined(fit)}{everyday(fit.question.today)}{note}"
 
 

@@ -78,7 +78,7 @@ def test_a_perfect_model_is_asked_about_intensity_if_the_study_is(fit):
         patch.setattr(model_comparison.steps, "answer", lambda *args: asked.append(answer(*args)) or asked[-1])
         model_comparison.weigh(observed, lambda record, job: observed)
     (model,) = (found.headline for found in asked)
-    assert model["property"] == "intensity" and model["level"] == pytest.approx(level, abs=0.5)
+    assert model["property"] == own["property"] == "intensity" and model["level"] == pytest.approx(level, abs=0.5)
 
 
 def test_a_span_of_days_has_its_models_and_its_page(fit, tmp_path):
