@@ -432,7 +432,9 @@ plot.event(first, true_rows)
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 headline, asked = found.headline, found.question
-words = f"{report.finding(headline, asked.subject)} {report.monte_carlo(headline)}"
+passed = check.verdict(comparison) != "fail"
+words = report.finding(headline, asked.subject, passed, study.quantity)
+words += " " + report.monte_carlo(headline)
 if truth:
     words += " " + report.against_truth(headline, true_rows.loc[headline.name])
 say(words)

@@ -29,13 +29,15 @@ def test_ratios_fractions_and_periods():
     }.items():
         assert [found[name + end] for end in ("", "_low", "_high")] == pytest.approx(values)
     assert found["mc_error"] == pytest.approx(np.sqrt(0.8 / 2000 + 0.95 / 500))
-    assert "**4.0 times as likely** as without it (95% interval: 3.0 to 6.0)" in report.finding(found, "it")
+    assert "**at least 3 times as likely** as without it, with a best estimate of about 4.0" in report.finding(
+        found, "it"
+    )
 
 
 def test_no_counterfactual_event_is_infinite_with_a_finite_bound_and_none_at_all_is_undefined():
     infinite, undefined = row(800, 0, [6, 9], [0, 0]), row(0, 0, [0, 0], [0, 0])
     assert infinite[["probability_ratio", "probability_ratio_low", "far"]].tolist() == [np.inf, 6, 1]
-    assert "at least 6.0 times" in report.finding(infinite, "it")
+    assert "at least 6 times" in report.finding(infinite, "it")
     assert undefined.filter(regex="ratio|far").isna().all()
     assert "undefined" in report.finding(undefined, "it")
     assert "do not show a change" in report.finding(row(600, 500, [4, 9], [5, 5]), "it")
@@ -49,7 +51,7 @@ def test_a_few_counts_claim_no_more_than_an_exact_test_allows(counts):
     assert found["probability_ratio_low"] < 1 < found["probability_ratio_high"]
     assert found["p_counterfactual_high"] >= stats.binomtest(counts[1], 10_000).proportion_ci().high * (1 - 1e-6)
     assert np.isfinite(found["return_period_counterfactual_low"])
-    assert "at least" not in report.finding(found, "it")
+    assert "**at least" not in report.finding(found, "it")
 
 
 def test_a_ratio_is_placed_only_in_an_interval_that_has_a_lower_end():

@@ -91,7 +91,7 @@ def test_a_thousand_year_event_shows_its_change_and_too_few_summers_are_named(kn
     row = steps.answer(known(doubt=0.5, max_summers=200_000), rare).headline
     assert row["return_period"] == 1000 and row["mc_share"] <= ratios.MC_SHARE
     assert 3 < row["probability_ratio_low"] < row["probability_ratio"] < row["probability_ratio_high"] < np.inf
-    assert "do not show" not in report.finding(row, "it") and "less than a tenth" in report.monte_carlo(row)
+    assert "do not show" not in report.finding(row, "it") and "widens" not in report.monte_carlo(row)
     starved = steps.answer(known(doubt=0.4, max_summers=1000), rare).headline
     assert "max_summers" in report.monte_carlo(starved) and "do not show" not in report.finding(starved, "it")
 
