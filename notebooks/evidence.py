@@ -286,8 +286,8 @@ else:
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Combines the answers.
 caption = (
-    "A bar is a 95% interval, and its tick the estimate. An arrow marks an end that is open. A model's outline adds the "
-    "disagreement between models. The outline of the synthesis gives the record and the models equal weight."
+    "Dots are estimates, lines are 95% intervals, and an arrow marks an open end. A model's pale band adds the "
+    "disagreement between models. The band of the synthesis gives the record and the models equal weight."
 )
 if fit.models:
     sources = summary.sources(fit)
@@ -318,8 +318,8 @@ elif example:
         sources[[name + end for end in COLUMNS]] = found
     multimethod.bars(sources.assign(warming=1.0))
     say(
-        f"**Figure.** How made-up answers of a record and of three models combine; they are not this study's. {caption} "
-        "The models' mean is no narrower than a typical model, since models share errors that do not average out."
+        f"**Figure.** How made-up answers of a record and of three models combine; they are not this study's. "
+        f"{caption} The models' mean is no narrower than a typical model, since models share their errors."
     )
 
 # %% [markdown]

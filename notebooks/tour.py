@@ -12,7 +12,8 @@
 # %% [markdown]
 # # A ten-minute tour
 #
-# Here is the whole method in miniature, with one station and one question. *How much likelier has a hot spell of five days become?*
+# Here is the whole method in miniature, with one station and one question. *How much likelier has a hot spell of five
+# days become?*
 #
 # > **Note**
 # >
@@ -162,7 +163,8 @@ say(
 )
 
 # %% [markdown]
-# Counts so small cannot say how much the odds have changed. But the record has 9,200 days, and they can tell us two simpler things.
+# Counts so small cannot say how much the odds have changed. But the record has 9,200 days, and they can tell us two
+# simpler things.
 #
 # ## Step 1: how hot is a day, given the warming?
 #

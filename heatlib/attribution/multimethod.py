@@ -10,8 +10,6 @@ weighted as if it spanned that factor, and what was cut off is added to the mean
 open, and the result changes smoothly as an estimate or a bound grows to infinity.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,14 +1,12 @@
 """Combine the probability ratios of several models or data sets, allowing for their disagreement."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize, stats
+from scipy import stats
 
 from heatlib.attribution import multimethod
 from heatlib.base.errors import InputError
@@ -52,16 +50,11 @@ def random_effects(estimates: ArrayLike, variances: ArrayLike) -> Pooled:
     y, v = np.asarray(estimates, float), np.asarray(variances, float)
     if y.size < 2 or y.shape != v.shape or not (np.isfinite(y + v).all() and (v > 0).all()):
         raise InputError("A synthesis needs at least two finite estimates, each with a positive variance.")
-
-    def excess(tau2: float) -> float:
-        weights = 1 / (v + tau2)
-        return float(weights @ (y - np.average(y, weights=weights)) ** 2 - (y.size - 1))
-
-    tau2 = optimize.brentq(excess, 0, 2 * y.var(ddof=1)) if excess(0) > 0 else 0.0
-    weights = 1 / (v + tau2)
+    tau = multimethod.disagreement(y[:, None] + np.outer(np.sqrt(v), [0, -multimethod.Z, multimethod.Z]))
+    weights = 1 / (v + tau**2)
     mean = float(np.average(y, weights=weights))
     half = float(stats.t.ppf(0.975, y.size - 1) / np.sqrt(weights.sum()))
-    return Pooled(mean, mean - half, mean + half, float(np.sqrt(tau2)))
+    return Pooled(mean, mean - half, mean + half, tau)
 
 
 def bounded(table: pd.DataFrame) -> pd.Series:

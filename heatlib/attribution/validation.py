@@ -6,8 +6,6 @@ cycle and trend, so a constant bias does not count, and nor does the warming, wh
 A model fails where the 95% interval of its difference from the observations lies wholly beyond a tolerance.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import xarray as xr

@@ -16,9 +16,11 @@ NARROW_PASS = 0.15  #: a p-value up to which the model check's pass is called na
 #: The answers that a misfit touches, by the first of these words in its statistic's group and name.
 _TOUCHES = {
     statistics.WARMING: "every ratio and every change in intensity",
+    "curvature": "every ratio, since a straight line in warming does not describe the record",
+    "wide spells": "the chance of any heatwave that covers much of the region",
     "share of hot days": "every return period, unless `threshold` is seasonal",
-    "between years": "the odds of long heatwaves and of whole hot summers",
-    "long spells": "the odds of long heatwaves, and of all heatwaves in warm climates",
+    "between years": "the chance of long heatwaves and of whole hot summers",
+    "long spells": "the chance of long heatwaves, and of all heatwaves in warm climates",
     "duration": "answers about duration and severity",
     "extent": "answers about extent",
     "(K)": "answers about intensity and severity",

@@ -30,8 +30,8 @@ def longer(row: Any) -> str:
     """Give the answer for the longer spell of which a heatwave is a part."""
     subject = f"a hot spell as rare as the {row['days']} days of {row['start']} to {row['end']}"
     return (
-        f"**The heatwave is part of a longer and rarer spell.** {headline.sentence(row, subject).replace('**', '')} Its "
-        f"return period is {interval(row, 'return_period')} years, which allows for having picked the rarest length."
+        f"**The heatwave is part of a longer and rarer spell.** {headline.sentence(row, subject).replace('**', '')} "
+        f"Its return period is {interval(row, 'return_period')} years, which allows for having picked the rarest length."
     )
 
 

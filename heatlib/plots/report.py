@@ -33,6 +33,7 @@ SYMBOLS = {
     "feedback": "b",
     "local": "w",
     "local_growth": "c",
+    "slowing": "g",
 }
 PROPERTY_HEADS = {name: properties.heading(name) for name in ("start", "end", *properties.HEATWAVE)}
 #: The heads of the answers' columns, which are the same on every page.
@@ -80,7 +81,8 @@ def score_table(score: pd.DataFrame) -> str:
 
 def label(climate: str, warming: float) -> str:
     """Name a climate, with its warming in K."""
-    return climate if climate.endswith(" K") else f"{climate}, {warming:.2f} K"
+    usual = climate if climate.endswith(" K") else f"{climate}, {warming:.2f} K"
+    return "no warming" if climate == "counterfactual" else usual
 
 
 def first_target(answers: pd.DataFrame) -> pd.DataFrame:

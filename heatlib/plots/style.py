@@ -69,6 +69,32 @@ def plain_log(*axes: Any) -> None:
         axis.set_minor_locator(ticker.NullLocator())  # they would be most of the time that drawing takes
 
 
+def intervals(axes: Axes, values: Any, colours: Any, names: Sequence[str] = (), log: bool = True, **dots: Any) -> None:
+    """A row for each estimate with its interval, from the top down. An arrow marks an open end.
+
+    Args:
+        values: (row, 3), each an estimate and its bounds. Two further columns are drawn as a pale outer interval.
+        colours: One, or one for each row.
+        names: The rows' labels.
+        log: Whether the axis is logarithmic. It holds the value of no change, 1 or 0.
+        **dots: For ``scatter``, such as ``facecolors``.
+    """
+    values, y = np.asarray(values, float), np.arange(len(values))
+    known = np.append(values[(values > 1e-6) & (values < 1e9) if log else np.isfinite(values)], [1, 2] if log else 0)
+    pad = 1.5 * (known.max() / known.min()) ** 0.05 if log else 0.1 + 0.05 * np.ptp(known)
+    left, right = (known.min() / pad, known.max() * pad) if log else (known.min() - pad, known.max() + pad)
+    best, low, high, *outer = values.clip(left, right).T
+    axes.hlines(y, low, high, colours, linewidth=2)
+    if outer:
+        axes.hlines(y, outer[0], outer[1], colours, linewidth=8, alpha=0.25)
+    axes.scatter(np.where((left < best) & (best < right), best, np.nan), y, zorder=3, **{"color": colours} | dots)
+    for marker, edge, end in (("<", left, low), (">", right, high)):
+        axes.scatter(np.where(end == edge, edge, np.nan), y, color=colours, marker=marker, clip_on=False)
+    axes.set(xscale="log" if log else "linear", xlim=(left, right), ylim=(len(y) - 0.5, -0.6))
+    axes.set_yticks(y[: len(names)], [name.replace("$", r"\$") for name in names])
+    plain_log(*[axes.xaxis] * log)
+
+
 def warming_colours(levels: Sequence[float]) -> dict[float, Any]:
     """A colour for each warming level, from light to dark."""
     return dict(zip(sorted(levels), mpl.colormaps["inferno"](np.linspace(0.8, 0.2, len(levels))), strict=True))

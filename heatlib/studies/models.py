@@ -1,7 +1,5 @@
 """The climate models of a study: their files, and what they inherit from it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path

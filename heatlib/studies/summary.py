@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import heatlib
 from heatlib.plots import checks, headline, maps, multimethod, prose, protocol, storyline, style
@@ -103,11 +104,12 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
     figures[0].colorbar(maps.draw(axes, fit.data, values, 0.6, cmap="YlOrRd", clim=clim), label=shown, extend=extend)
     multimethod.draw_bars(axes := figures[-1].add_subplot(), bars, "probability_ratio")
     axes.set_xlabel("Times as likely")
+    axes.xaxis.set_major_locator(LogLocator(numticks=4))
     alts = [f"A map of the sites. {shown}", *["The event day by day"] * _dated(fit), "How many times as likely it is"]
     images = (f"![{alt}](data:image/png;base64,{style.png(one, 200)})" for alt, one in zip(alts, figures, strict=True))
     caption = f"The map shows each site's {'peak in the event' if _dated(fit) else 'threshold for a hot day'}. "
     caption += "The curves are the same weather in two climates, with the event's days in grey. " * _dated(fit)
-    return f"{''.join(images)}\n\n{caption}Bars and brackets are 95% intervals."
+    return f"{''.join(images)}\n\n{caption}Lines through dots, and brackets, are 95% intervals."
 
 
 def _table(fit: Any, rows: pd.DataFrame) -> str:

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from heatlib.base.job import Job
-from heatlib.plots import headline, prose, protocol, report
+from heatlib.plots import headline, prose, protocol, report, style
 from heatlib.readers import inputs
 from heatlib.record import steps
 from heatlib.studies.study import Study, load
@@ -145,3 +145,10 @@ def test_the_definition_read_literally_gives_the_german_events():
     top, first, last = map(int, re.search(r"top (\d+)% of the season's days in (\d+) to (\d+)", words).groups())
     threshold = anomaly.sel(year=slice(first, last)).quantile(1 - top / 100, ["year", "day"], method="inverted_cdf")
     assert literal_count(words, (anomaly >= threshold).transpose("year", "day", "site").values) == 32
+
+
+def test_an_open_end_is_drawn_as_an_arrow_and_an_infinite_estimate_not_at_all():
+    _, (axes,) = style.panels()
+    style.intervals(axes, [[4, 2, 9], [INF, 30, INF], [0.5, 0, 3]], style.BLUE, ["a", "b", "c"])
+    dots, left, right = (np.ma.compress_rows(part.get_offsets()).tolist() for part in axes.collections[1:])
+    assert dots == [[4, 0], [0.5, 2]] and left == [[axes.get_xlim()[0], 2]] and right == [[axes.get_xlim()[1], 1]]
