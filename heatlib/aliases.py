@@ -33,6 +33,9 @@ _FOLDERS = {
     ("workflow", "studies"): "study studyfile files synthetic preflight summary timing models",
 }
 _RENAMED = {
+    "gev.density": "gev.model",
+    "nbe.dense": "nbe.network",
+    "readers.formats.bulk": "readers.formats.sheets",
     "workflow.spare": "publishing.runner",
     "workflow.warmup": "publishing.runner",
     "attribution.evidence": "attribution.multimethod",

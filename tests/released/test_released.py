@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+
 import heatlib
 from heatlib import cli
 from heatlib.publishing import generate
