@@ -66,8 +66,7 @@ if sources:
         "ratios, under a random-effects model. Its interval widens with the members' "
         "disagreement $\\tau$, and is wide when they are few. It takes their errors as "
         "independent, which is not so for two records of the same weather. If a "
-        "member's interval is open at one end, its variance cannot be read off. The open "
-        "half is then taken to be three times as long as the other, on the log scale."
+        "member's interval reaches 0 or infinity, so does the combined one."
     )
 else:
     plot.forest(headline)
