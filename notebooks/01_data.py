@@ -171,7 +171,8 @@ print("The region is in a heatwave on days", list(share.index[share >= 0.6]))
 # > heatwave?
 #
 # The rest of this chapter does the same for a whole record.
-#
+
+# %% [markdown]
 # ## The record
 #
 # We need a temperature $Y(s, d, t)$ at each *site* $s$, on each day $d$ of the season, in each year $t$. A site is a
@@ -240,7 +241,8 @@ field = steps.to_anomalies(record, job)
 # smaller than those of any other year. With an early baseline, hot days would then seem commoner later on, even with no
 # warming at all. So the fits of chapters 2 and 3 get *adjusted* anomalies, in which each baseline year is measured from
 # the mean of the other $N - 1$.
-#
+
+# %% [markdown]
 # ## Choosing a region
 #
 # A regional heatwave only makes sense where sites tend to be hot on the same days. To measure that, replace each
@@ -356,7 +358,8 @@ plot.one_season(local.isel(year=worst), area, study.area_fraction)
 # %% [markdown]
 # **Figure 1.4.** The same season at all sites. Above, a vertical stripe is heat that covers the region. Below, each
 # column is added up; orange bars reach the dashed line $\alpha$. With one site, the share is either 0 or 1.
-#
+
+# %% [markdown]
 # An *event* is a run of orange days, together with the $m - 1$ days that led up to it. It has these properties:
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
@@ -462,7 +465,8 @@ say(f"{words}{event['note']}\n\n{report.table(rows)}")
 # %% [markdown]
 # Chapter 6 gives each of a named event's windows a probability. A date need not lie in a regional heatwave for that,
 # but it must have been hot: among the hottest tenth of the record's days, either in °C or as an anomaly.
-#
+
+# %% [markdown]
 # ## What a record can hide
 #
 # **Gaps.** A missing value is not a cool day. If a few sites are missing, the others stand for the region. We average
@@ -513,7 +517,8 @@ run.write_table("events", table.drop(columns="year"))
 # **Further reading** ([bibliography](../book/bibliography.md)). Gasser, Segers and Ragone (2026) give these
 # definitions. Philip et al. (2020) discuss how the choice of an event's definition shapes an attribution, and
 # Cattiaux and Ribes (2018) choose the window in which an event is rarest.
-#
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown]

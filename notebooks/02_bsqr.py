@@ -175,7 +175,8 @@ toys.quantile_line(x, y, best, tau, pinball)
 
 # %% [markdown]
 # **Figure 2.1.** A toy. The lopsided *pinball loss*, and the line that minimises it.
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > Set `tau` to 0.5, then to 0.1. Why do the slopes differ? Make them equal by changing one thing in `y`.
@@ -183,7 +184,8 @@ toys.quantile_line(x, y, best, tau, pinball)
 # Why does that work? Write $\tau$ for the 0.9, and raise the line a little. Each point above it saves $\tau$, and each
 # point below costs $1 - \tau$. The two balance when a share $\tau$ lies below, which is the definition of the $\tau$
 # quantile.
-#
+
+# %% [markdown]
 # ## The first stage: every site by itself
 #
 # We do this at every site $s$, for the levels $\tau = 0.05, 0.10, \dots, 0.95$, with the global warming $c$ of each
@@ -223,7 +225,8 @@ say(
 #
 # This is the familiar $\sigma^2 (C^\top C)^{-1}$ with another first factor. Where data are sparse, $f$ is small and the
 # quantile is uncertain.
-#
+
+# %% [markdown]
 # ## The second stage: all sites and levels together
 #
 # These estimates are noisy, and their lines can cross, which no distribution allows. We know more than we have used:
@@ -251,7 +254,8 @@ plot.basis()
 # **Figure 2.3.** Left: the bumps $B_m$. Right: the curves that multiply the *increments* $\delta_{jl}$, which are the
 # differences between successive weights $\alpha_{jm}$. The first is a constant, and the others are smooth upward
 # steps.
-#
+
+# %% [markdown]
 # A sum of upward steps rises. So the quantiles stay in order if every step has a positive weight,
 # $\delta_{0l} + c\,\delta_{1l} > 0$. Since that is a straight line in $c$, it need only be checked at the lowest and
 # the highest warming.
@@ -260,7 +264,8 @@ plot.basis()
 # $\exp(-\text{distance} / \text{range})$. For the intercept, their means follow a *base* distribution, a normal one
 # with some skew. For the slope, the mean is one number for all quantiles. These means, the variances and the ranges are
 # estimated too, so the data decide how alike the neighbours are.
-#
+
+# %% [markdown]
 # ## The Gibbs sampler
 #
 # The posterior has no simple formula, so we describe it by random *posterior draws*. The middle 95% of the draws is an
@@ -397,7 +402,8 @@ toys.intervals(slope, errors, truth=1.5)
 # %% [markdown]
 # **Figure 2.5.** A toy. The 95% intervals of the first 40 studies. The estimates are the same on both sides, and only
 # the standard errors differ.
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > Set `memory` to 0, and then to 0.95. The share of intervals that hold the truth is called their *coverage*.
@@ -498,10 +504,12 @@ plot.uniformity(pooled)
 # %% [markdown]
 # **Figure 2.8.** Histograms of $\hat U$. A good fit makes them flat. The right one magnifies the part that matters
 # for heatwaves.
-#
+
+# %% [markdown]
 # Beyond $\tau = 0.05$ and $0.95$ the curves are continued with a normal tail. That only serves to rank the hottest
 # days. How hot they can get is the next chapter's question.
-#
+
+# %% [markdown]
 # ## Taking the season out
 #
 # So far all days of the season share one distribution. Taking anomalies has removed the seasonal cycle of the
@@ -573,7 +581,8 @@ say(
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). The two stages are those of Reich, Fuentes and Dunson
 # (2011). The calibration and the seasonal step are [departures](../book/departures.md) from the paper.
-#
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown]

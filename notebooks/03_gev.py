@@ -163,7 +163,8 @@ toys.maxima(days, law)
 
 # %% [markdown]
 # **Figure 3.1.** A toy. The days are symmetric, but their maxima lean to the right, and the GEV follows them.
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > Draw the days with `rng.exponential`, or with `rng.laplace`. The same family still fits their maxima.
@@ -184,10 +185,12 @@ plot.shapes()
 # %% [markdown]
 # **Figure 3.2.** GEV distributions with three shapes. A few dozen maxima could hardly tell the densities on the left
 # apart, but the return levels on the right differ widely.
-#
+
+# %% [markdown]
 # With $\xi < 0$, as is usual for temperature, the return level flattens towards an upper bound. So $\xi$ matters most,
 # and is hardest to estimate.
-#
+
+# %% [markdown]
 # ## Why neighbours help
 #
 # Give ten made-up sites the very same GEV, and 50 years each. Fit them one by one, and then all together.
@@ -206,13 +209,15 @@ toys.neighbours([fitted(one) for one in samples], fitted(samples.ravel()), true_
 # %% [markdown]
 # **Figure 3.3.** A toy. The grey curves are the fits of single sites. Since the sites share one true GEV, all
 # differences between them are noise.
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > How many years does one site need to do as well as the ten together?
 #
 # Real sites are alike but not equal, so we want something between fitting each alone and pooling them all.
-#
+
+# %% [markdown]
 # ## The model
 #
 # At each site $s$, the location and the scale depend on a *covariate*, the global warming $c$ of that year:
@@ -300,7 +305,8 @@ def build(data: dict[str, np.ndarray]) -> pm.Model:
 # a chequerboard. (They are the eigenvectors of the neighbour graph.) Equation (3.3) says that the weights are
 # independent and normal, and smaller for rougher patterns. The sampler works best if its unknowns are all of size one,
 # so each weight is shifted and scaled by a rough first estimate. That changes no probability.
-#
+
+# %% [markdown]
 # ### What do the priors believe?
 #
 # Priors that look harmless one by one can be absurd together. To find out, draw coefficients from the priors alone,
@@ -350,7 +356,8 @@ plot.traces(chains)
 # %% [markdown]
 # **Figure 3.5.** The regional means of the five coefficients, draw by draw, with a colour for each chain. Chains that
 # ran long enough overlap and look like noise.
-#
+
+# %% [markdown]
 # The library ArviZ puts that into numbers. `r_hat` should be at most 1.01. The effective sample sizes, for the centre
 # of the posterior and for its tails, should be 400 or more. `mcse_mean` is the error that the mean has because the
 # number of draws is finite; it should be small beside the posterior's standard deviation, `sd`.
@@ -388,11 +395,13 @@ maps.fields(data, plot.named(estimate), "Maps of the five GEV coefficients.")
 
 # %% [markdown]
 # **Figure 3.6.** The posterior mean of each coefficient.
-#
+
+# %% [markdown]
 # $\mu_0$ is a typical season's hottest anomaly without warming, and $\sigma_0$ its spread from year to year. $\mu_1$
 # is the rise of that day for 1 K of global warming, and $\sigma_1$ the relative growth of its spread. Read the colour
 # bars before the patterns: a map can look dramatic over a range that is smaller than its uncertainty.
-#
+
+# %% [markdown]
 # ## An honest interval
 #
 # The toy's ten sites were independent, and real neighbours are not. The likelihood treats one heatwave that sets fifty
@@ -481,7 +490,8 @@ run.keep(result)
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Coles (2001) derives the GEV, and lets its parameters
 # follow a trend. How the priors differ from those of the paper is listed under [departures](../book/departures.md).
-#
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown]

@@ -155,14 +155,16 @@ toys.two_sites({"Anomaly (K)": kelvin, "Rank": ranks})
 # %% [markdown]
 # **Figure 4.1.** A toy. The histograms at the edges are the *margins*. They describe each site alone. Ranks have
 # flat margins, so the right panel shows how the two sites go together, and nothing else. That pattern is the *copula*.
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > Warm site A by 3 K, or double its spread. Which panel changes? Then change the correlation of 0.8.
 #
 # Warming a site leaves its ranks alone. Our main assumption is that global warming acts like that: it changes the
 # margins, and not the copula. Then all years can be pooled to learn the weather.
-#
+
+# %% [markdown]
 # ## Correlation is not enough
 #
 # Heatwaves live in the upper right corner of that plot, and two copulas with one correlation can differ there. Below,
@@ -178,7 +180,8 @@ toys.corners(pairs, level=0.99)
 
 # %% [markdown]
 # **Figure 4.2.** A toy. Right of the vertical line, site A has one of its hottest days. How often does B have one too?
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > Raise `level` to 0.998. On which side does B stop keeping up?
@@ -198,7 +201,8 @@ plot.seasons({f"δ = {d}": replace(base, delta=d) for d in (0, 0.5, 1)})
 # %% [markdown]
 # **Figure 4.3.** One simulated season along a line of sites; red is hot. Left: ordinary weather, whose warm and cool
 # patches come and go. Right: a few episodes, called *storms*, that rise and fade. Middle: the blend.
-#
+
+# %% [markdown]
 # Can so simple a recipe look like weather? Here is the hottest spell in the study's last 20 seasons, beside the hottest
 # in 20 simulated seasons at the same sites. The parameters are a guess; chapter 5 will fit them.
 
@@ -210,7 +214,8 @@ maps.spells(data, {"Record": real, "Simulated": made_up})
 
 # %% [markdown]
 # **Figure 4.4.** Five days of the record (top), and five that the copula simulated (bottom).
-#
+
+# %% [markdown]
 # ## Ordinary weather: a Gaussian field
 #
 # A *Gaussian field* $W^*$ has a standard normal value at every site and day. Two values are the more correlated the
@@ -239,7 +244,8 @@ plot.snapshots(
 # %% [markdown]
 # **Figure 4.5.** One simulated day. A shorter range makes smaller patches, $\eta$ and $\omega$ draw them out in one
 # direction, and the nugget adds speckle.
-#
+
+# %% [markdown]
 # The second factor, $M_\nu$, is the *Matérn* correlation. Its range $\kappa$ sets how long a spell lasts, and its
 # smoothness $\nu$ how much one day differs from the next. With $\nu = 1/2$ it is $e^{-|l|/\kappa}$, the memory of the
 # tour.
@@ -253,7 +259,8 @@ plot.seasons(
 # %% [markdown]
 # **Figure 4.6.** A larger $\kappa$ draws the spells out, and a smaller $\nu$ breaks them up. Both bear directly on the
 # chance of three hot days in a row.
-#
+
+# %% [markdown]
 # ## The storms
 #
 # A season has a random (Poisson) number of storms, $\lambda$ on average. The name is the statisticians' word for
@@ -266,7 +273,8 @@ plot.seasons(
 # $$
 #
 # The strength is the shared factor of Figure 4.2: one huge $A_k$ makes every site extreme at once.
-#
+
+# %% [markdown]
 # ## The blend
 #
 # To blend the two, we put both on one scale. Replace each value by its *rarity*, $1 / (1 - U)$, on which 100 means one
@@ -289,7 +297,8 @@ plot.chi_by_level({name: copula.simulate(p, two, 3000) for name, p in cases.item
 # %% [markdown]
 # **Figure 4.7.** $\chi(u)$ for two sites 250 km apart. For $\delta \le 1/2$ it sinks towards zero, though slowly
 # when $\delta$ is near a half. For a larger $\delta$ it levels off.
-#
+
+# %% [markdown]
 # ## Slow memory and local noise
 #
 # So far this is the paper's copula. Real records often show two things that it lacks. Dry soil stays dry for weeks and
@@ -350,7 +359,8 @@ say(
 # > **Try it**
 # >
 # > Before `fields`, add the line `rich = replace(rich, local=0.2, local_growth=0.5)`. Which panel changes most?
-#
+
+# %% [markdown]
 # ## The whole simulator
 #
 # Here are equations 4.1 to 4.4 as code. `weather` gives independent normal numbers their correlations, by multiplying
@@ -436,7 +446,8 @@ pd.DataFrame(spells, ["plain", "compiled", "gap that chance allows"]).T.round(4)
 # %% [markdown]
 # The table gives the chance of a spell at all three sites by each simulator. The last column is two standard errors of
 # their difference, which chance alone exceeds one time in twenty.
-#
+
+# %% [markdown]
 # ## Measuring dependence
 #
 # To fit all this, we reduce the record to a list of statistics, its *summaries*. Most of them average one quantity, the
@@ -482,7 +493,8 @@ plot.curves(summary)
 # $u = 0.95$, and independent weather would give the dashed lines. The madogram adds up the differences between two
 # sites over the days on which *both* are hot. Distant sites share few such days, so it falls with distance, and what
 # matters is the direction in which it is drawn out. A single site has its runs instead.
-#
+
+# %% [markdown]
 # | Summary | What it is | Evidence on |
 # |---|---|---|
 # | Auto-tail dependence function (ATDF) | χ of a site with its own later days | $\kappa$, $\nu$ |
@@ -511,7 +523,8 @@ run.keep({"": observed})
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). The blend is that of Huser and Wadsworth (2019). Coles
 # (2001) introduces χ and asymptotic independence.
-#
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown]

@@ -185,7 +185,8 @@ toys.estimator(summary, parameter, grid, net(learnt, grid), exact)
 # %% [markdown]
 # **Figure 5.1.** A toy. The network never saw the likelihood, and has found the posterior mean. It bends away from the
 # diagonal because it has learnt the prior too: it does not guess below 1 or above 8.
-#
+
+# %% [markdown]
 # > **Try it**
 # >
 # > Give each record 60 spells, and then only one. When does the prior matter?
@@ -199,7 +200,8 @@ toys.estimator(summary, parameter, grid, net(learnt, grid), exact)
 #
 # The first term does not depend on $g$, and the second vanishes when $g$ is the posterior mean. A network that is
 # fitted in this way is a *neural Bayes estimator*.
-#
+
+# %% [markdown]
 # ## The real thing
 #
 # Draw all the copula's parameters from their prior. For each draw, simulate a record with our sites, our number of
@@ -216,7 +218,8 @@ plot.idea(bank, observed.sel(world="factual"))
 # %% [markdown]
 # **Figure 5.2.** Part of the bank, with a line at the observed summary. The dots near the line still scatter widely,
 # because strong storms (yellow) can mimic a long range. One summary is not enough, so the network reads them all.
-#
+
+# %% [markdown]
 # ## The network
 #
 # Here is the network, written with the library Keras. A `Dense` *layer* takes weighted sums of the numbers before it.
@@ -264,7 +267,8 @@ plot.network(broad.network)
 
 # %% [markdown]
 # **Figure 5.3.** This study's network. The orange boxes are the part that `build_network` makes.
-#
+
+# %% [markdown]
 # By default the summaries are first reduced to their *principal components*, the combinations that vary most in the
 # bank. Noise is added to them in training, because real weather is never quite the model's, and the network should not
 # lean on fine details. The paper's network, under `method: paper`, slides small filters over each summary instead.
@@ -424,7 +428,8 @@ else:
 # %% [markdown]
 # **Figure 5.6.** χ of the hottest days against distance. Each dot is an observed pair of sites, and the thick line is
 # their mean. It should lie among the thin lines, each of which is one simulated record.
-#
+
+# %% [markdown]
 # Real weather also travels, which this copula cannot do. The sign of that is observed dependence that fades more slowly
 # with distance at lag 1 than at lag 0. Pairs are a weak test in any case. The next chapter tests the heatwaves
 # themselves.
@@ -443,7 +448,8 @@ run.keep(result)
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Sainsbury-Dale, Zammit-Mangion and Huser (2024)
 # introduce neural Bayes estimators, and Wood (2010) the synthetic likelihood.
-#
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown]

@@ -164,7 +164,8 @@ plot.summers(areas, study.area_fraction)
 # %% [markdown]
 # **Figure 6.1.** Twenty simulated summers, one a row. The weather is the same on both sides, and only the climate
 # differs. Orange days have a regional heatwave.
-#
+
+# %% [markdown]
 # The share of rows with orange estimates the chance that a summer has a heatwave. We call it $p_0$ in the
 # *counterfactual* climate, the one without global warming, and $p_1$ in the climate with it. An event with the chance
 # $p$ comes on average once in $1 / p$ years, which is its *return period*. The *probability ratio* says how many times
@@ -219,13 +220,15 @@ animation.heatwaves(generator)
 # **Figure 6.2.** An observed spell of heat (left) beside a simulated one (right), day by day. Of 200 summers simulated
 # at the same warming, this is the one whose hottest days are most like the observed ones in their mean. The curves
 # follow the mean anomaly, and the dashed line is the mean threshold. With several sites, the maps show each one.
-#
+
+# %% [markdown]
 # The two are not meant to match from day to day. Look at their character: how large the hot patches are, and how
 # quickly they come and go.
 #
 # Simulating and counting is the whole method. The rest of the chapter makes it right for the hottest days, checks it,
 # and counts enough summers.
-#
+
+# %% [markdown]
 # ## Joining bulk and tail
 
 # %%
@@ -238,7 +241,8 @@ plot.back_transform(climates.isel(site=site), data["threshold"].isel(site=site).
 # %% [markdown]
 # **Figure 6.3.** From a level to a temperature, at the central site. Read upwards for how much hotter a day of the same
 # rarity becomes, and along the dashed line for how much commoner a hot day becomes.
-#
+
+# %% [markdown]
 # Left of the dot on each curve we use the quantiles of chapter 2, which describe the *bulk* of ordinary days. Right of
 # it we need the *tail* of a day's distribution $F$, but chapter 3 gave the distribution $G$ of a season's hottest day.
 # The two are linked. If a season acts like $D_e$ independent days, then $G = F^{D_e}$, and so
@@ -258,7 +262,8 @@ plot.maxima(generator)
 
 # %% [markdown]
 # **Figure 6.4.** The season's hottest day without warming, averaged over the sites, against the GEV of chapter 3.
-#
+
+# %% [markdown]
 # Any gap comes about because $D_e$ is not one number. Merely hot days come in long spells, but the very hottest come
 # alone, so a season has more separate tries at a record than (6.2) assumes.
 #
@@ -281,7 +286,8 @@ plot.tail_qq(np.nanquantile(record["anomaly"], levels), modelled)
 # %% [markdown]
 # **Figure 6.5.** Upper quantiles of all factual days and sites together. The bulk alone is bounded, and falls away from
 # the diagonal. The last points rest on one or two heatwaves, so some departure there is to be expected.
-#
+
+# %% [markdown]
 # ## Does the model make heatwaves like the observed ones?
 #
 # Each part has passed its own test, but the whole has not. We simulate the record many times, with its years, warming
@@ -303,7 +309,8 @@ plot.model_check(comparison, checked)
 # **Figure 6.6.** The *score* of each statistic: how many standard deviations the record lies from the mean of the
 # copies. A mark to the right means that the record has more of that statistic than the model. Among
 # so many, a few will leave the grey band of ±2 by chance; the check fails only beyond the dashed lines.
-#
+
+# %% [markdown]
 # | Group | What it tests |
 # |---|---|
 # | ranks | Heatwaves without the trend, above each record's own quantile $u$: the copula |
@@ -338,7 +345,8 @@ print(f"Pushed: {np.mean(weight * (z + push > 4)):.7f}")
 # > Try other seeds, and a `push` of 1 and of 8. Can one push too hard?
 #
 # heatlib pushes the weather of the whole region in a random window of days, and weighs each summer in the same way.
-#
+
+# %% [markdown]
 # ## Allowing for the error of the parameters
 #
 # The parameters come from a short record, so they are uncertain. We therefore repeat the count for many posterior
@@ -400,7 +408,8 @@ plot.ratios(table, true_table)
 # %% [markdown]
 # **Figure 6.8.** The ratio is the vertical gap between two curves of Figure 6.7. It usually grows with the level:
 # warming multiplies the rarest events most. A band that runs off the top has no upper end.
-#
+
+# %% [markdown]
 # ## Which event?
 #
 # It is natural to ask for a heatwave *as long, as hot and as wide* as the one we saw. But hardly any heatwave is beaten
@@ -419,7 +428,8 @@ print(f"By one number:       {np.mean(on_one_number <= 0.01):.1%}")
 # %% [markdown]
 # Only with one number does a 100-year event come once in 100 years. So for a heatwave that is named by its date, the
 # main answer uses the *severity* of chapter 1. It grows with length, heat and width, and no single site can swing it.
-#
+
+# %% [markdown]
 # ## The answer
 
 # %% tags=["book-only"]
@@ -605,7 +615,8 @@ for name, frame in (tables | {"model_check": checked}).items():
 # %% [markdown]
 # [The next page](evidence.ipynb) goes on to the event itself: how it would have gone without the warming, and what
 # climate models say.
-#
+
+# %% [markdown]
 # ## What to take away
 #
 # - A model that can simulate summers answers any question about them by counting.
@@ -616,7 +627,8 @@ for name, frame in (tables | {"model_check": checked}).items():
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Philip et al. (2020) set out the usual practice, of
 # which the index method is one step. Coles (2001) treats the generalised Pareto tail, and extremes that come in spells.
-#
+
+# %% [markdown]
 # ## Exercises
 
 # %% [markdown]

@@ -182,7 +182,8 @@ if doubts := checks.doubts(study, results):
 # - **To see it at work** on real heatwaves, read the [case studies](../book/cases.md).
 # - **To run your own study**, start from [your own data](../book/your-data.md). You get this book about those data.
 # - **To teach from it**, see the page [for lecturers](../book/teaching.md).
-#
+
+# %% [markdown]
 # ## Before you quote the answer
 
 # %% tags=["remove-input"] jupyter={"source_hidden": true}

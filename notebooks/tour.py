@@ -165,7 +165,8 @@ say(
 # %% [markdown]
 # Counts so small cannot say how much the odds have changed. But the record has 9,200 days, and they can tell us two
 # simpler things.
-#
+
+# %% [markdown]
 # ## Step 1: how hot is a day, given the warming?
 #
 # Ordinary regression draws a line through the mean. *Quantile regression* draws one with a chosen share $\tau$ of the
@@ -182,10 +183,12 @@ bulk.quantile_lines(anomaly.isel(site=0), covariate, lines)
 # %% [markdown]
 # **Figure.** The synthetic station's days against global warming. Each column of dots is a summer, and three of the 99
 # lines are drawn.
-#
+
+# %% [markdown]
 # Warming is the *covariate* here: the quantity on which the lines depend. Read off all 99 at one warming, and you have
 # the distribution of a day's temperature in that climate.
-#
+
+# %% [markdown]
 # ## Step 2: how do hot days cluster?
 #
 # We take the trend out, and count how often a day among the hottest tenth is followed by another. Then we simulate

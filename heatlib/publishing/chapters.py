@@ -121,9 +121,19 @@ def for_results(notebook: NotebookNode) -> NotebookNode:
 
 def as_files(notebook: NotebookNode, name: str) -> dict[str, str]:
     """The text of both files of a pair, by file name. The script comes last, so that it is the newer one."""
-    notebook = clean(notebook)
+    notebook = clean(nbformat.from_dict(notebook | {"cells": [part for cell in notebook.cells for part in _cut(cell)]}))
     script = jupytext.writes(notebook, "py:percent")
     return {f"{stem(name)}.ipynb": nbformat.writes(_as_slides(notebook)) + "\n", f"{stem(name)}.py": script}
+
+
+def _cut(cell: NotebookNode) -> list[NotebookNode]:
+    """Cut prose before each heading and after a caption, since a slide can only start with a cell."""
+    if cell.cell_type != "markdown" or "```" in cell.source:
+        return [cell]
+    caption = re.match(r"(?s)(\*\*Figure.*?)\n\n(.*)", cell.source)
+    texts = caption.groups() if caption else [cell.source]
+    parts = [part for text in texts for part in re.split(r"\n\n(?=##)", text)]
+    return [copy.deepcopy(nbformat.from_dict(cell | {"source": part})) for part in parts]
 
 
 def _as_slides(notebook: NotebookNode) -> NotebookNode:

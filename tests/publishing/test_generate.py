@@ -4,7 +4,10 @@ import re
 import subprocess
 import sys
 
+import jupytext
+import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from heatlib.base.errors import InputError
 from heatlib.publishing import chapters, generate, plan
@@ -49,3 +52,13 @@ def test_help_loads_no_numerical_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "sweep" in done.stdout
     assert not re.search(r"\b(tensorflow|pymc|numpy)\b", done.stderr)
+
+
+def test_a_heading_starts_a_slide_and_a_caption_stays_with_its_figure():
+    cells = [new_markdown_cell("# Title"), new_code_cell("x = 1", metadata={"tags": ["parameters"]})]
+    cells += [new_code_cell("plot()"), new_markdown_cell("**Figure 1.1.** A dot.\n\nMore.\n\n## Next\n\nText.")]
+    files = chapters.as_files(new_notebook(cells=cells), "tour")
+    deck = nbformat.reads(files["tour.ipynb"], 4).cells
+    kinds = [cell.metadata.slideshow.slide_type for cell in deck]
+    assert kinds == ["slide", "skip", "subslide", "-", "subslide", "slide"]
+    assert [cell.source for cell in deck] == [cell.source for cell in jupytext.reads(files["tour.py"], "py").cells]
