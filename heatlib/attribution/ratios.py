@@ -97,6 +97,7 @@ def compare(
     each: int,
     same: bool = False,
     sizes: tuple[NDArray, NDArray] | None = None,
+    open_ends: bool = True,
 ) -> dict:
     """Work out the columns of a table.
 
@@ -105,6 +106,7 @@ def compare(
         draws: Counts (triple, level) with the warming, in ``each`` summers; ``counter_draws`` is without it.
         same: Whether the two climates are one, so that their ratio is exactly 1.
         sizes: For weighted counts, their :func:`worth` for the estimate and for the triples.
+        open_ends: Whether to leave open the ends that another seed would move.
 
     Returns:
         The columns by name. ``mc_error`` is an upper limit of the ratio's relative Monte Carlo error, and
@@ -134,7 +136,8 @@ def compare(
             _end(drawn[1], variance[1], 0.025, True),
             strict=True,
         )
-        p[1, loose[0]], ratio[1, loose[2]], ratio[2, loose[3]], q[1, loose[4]] = 0, 0, np.inf, 0
+        if open_ends:
+            p[1, loose[0]], ratio[1, loose[2]], ratio[2, loose[3]], q[1, loose[4]] = 0, 0, np.inf, 0
         ratio = np.where(np.isnan(ratio[0]), np.nan, np.ones_like(ratio) if same else ratio)
         error = np.sqrt(((1 - best) / k).sum(axis=0))  # an upper limit: the counts share their summers
         of_mean = (drawn[0] / best[0] - drawn[1] / best[1]).var(axis=0) / len(draws) if len(draws) >= _MANY else 0

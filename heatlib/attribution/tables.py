@@ -81,7 +81,7 @@ def _rows(central: xr.Dataset, draws: xr.Dataset, name: str, climate: str, gmst:
     warming = float(central["warming"].sel(climate=climate))
     same = warming == 0 and np.array_equal(*best) and np.array_equal(*drawn)
     counts = best[0], best[1], central.attrs["summers"], drawn[0], drawn[1], draws.attrs["summers"]
-    found = ratios.compare(*counts, same, (size, drawn_size))
+    found = ratios.compare(*counts, same, (size, drawn_size), open_ends=name == "targets")  # a curve keeps its bands
     return {"warming": warming, **found, "extrapolated": not gmst.min() <= warming <= gmst.max()}
 
 

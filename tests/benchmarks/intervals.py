@@ -1,11 +1,17 @@
-"""How often 95% intervals hold the truth, from temperatures to answers, on synthetic records.
+"""Errors, length and coverage of the 95% intervals on synthetic records, beside those of the usual GEV of an index.
 
-python tests/benchmarks/intervals.py [REPLICATES [TRUTH ...]], where a TRUTH is Inside, TwoWorlds, Outside or Paper.
-Each replicate runs the steps of `heatlib.fit`. To save time its chains are shorter, and all share one trained network.
+python tests/benchmarks/intervals.py FOLDER [REPLICATES [TRUTH ...]]
+
+Each replicate is a record of 75 summers on six cells, or on one. It goes through `heatlib.fit` and trains its own
+network. Only its Markov chains are shorter than a study's. The truths take turns, and each replicate is appended to
+FOLDER/replicates.csv, so the script may be stopped at any time and resumes. REPLICATES is the number wanted of each
+truth; with 0 the tables are printed from what is there. TwoWorlds and Paper run only if they are named.
 """
 
+import os
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,42 +19,47 @@ import common
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import stats
 
 import heatlib
 from heatlib import attribution, copula
-from heatlib.attribution import steps
+from heatlib.attribution import crosscheck, heatwaves, steps
 from heatlib.attribution.montecarlo import Target
 from heatlib.attribution.question import Question
-from heatlib.base import parallel
-from heatlib.base.cache import Cache
-from heatlib.base.job import Job
-from heatlib.copula.steps import summarise
-from heatlib.nbe.steps import Trainer
-from heatlib.record import sites, warming
-from heatlib.record import steps as record
-from heatlib.studies import pipeline, synthetic
-from heatlib.studies.study import Study
+from heatlib.base.effort import EFFORTS
+from heatlib.record import sites, windows
+from heatlib.studies import synthetic
 
-ROW, COL = np.divmod(np.arange(12), 4)
-POSITIONS = {"lon": 1.125 * COL, "lat": 46 + 1.125 * ROW, "row": ROW, "col": COL}
-CELLS = xr.Dataset(coords={"site": np.arange(12), **{name: ("site", v) for name, v in POSITIONS.items()}})
-XY, YEARS, DAY = sites.xy_km(CELLS), np.arange(1946, 2021), np.linspace(-1, 1, 92)[:, None]
-SIZES = replace(common.STANDARD, chains=2, gibbs=200, tune=150, nuts=100, draws=200, copulas=20, bootstrap=40)
-POOL = 80_000  # true summers in each climate
-COLUMNS = ("p_factual", "p_counterfactual", "probability_ratio", "intensity_change")
+EFFORTS["standard"] = replace(common.STANDARD, chains=2, gibbs=600, nuts=300)
+YEARS, DAY = np.arange(1946, 2021), np.linspace(-1, 1, 92)[:, None]
+NORMAL = 22 + 3 * np.sin(np.linspace(0.3, 2.4, 92))[:, None]
+BLOCK, POOL, FIELDS = 1000, 400, 60  # true summers in a block; blocks in each climate; those of them kept whole
+RATIOS = ("p_factual", "p_counterfactual", "probability_ratio")
 
 
 class Inside:
     """The synthetic study's own margins and copula, with one world."""
 
-    worlds, settings = 1, {"baseline": [1951, 1980]}
+    size, worlds, settings = 6, 1, {"baseline": [1951, 1980]}
+
+    def __init__(self):
+        row, self.col = np.divmod(np.arange(self.size), 3)
+        self.cells = xr.Dataset(coords={"lon": ("site", 1.7 * self.col), "lat": ("site", 46 + 1.7 * row)})
 
     def simulate(self, warming, seed):
-        return synthetic.anomalies(CELLS, xr.DataArray(warming, dims="year"), 92, *seed)
+        return synthetic.anomalies(self.cells, xr.DataArray(warming, dims="year"), 92, *seed)
+
+
+class Curved(Inside):
+    """The same, but the first half of a kelvin has two thirds as much effect as the second."""
+
+    def simulate(self, warming, seed):
+        return super().simulate(0.6 * warming + 0.4 * warming**2, seed)
 
 
 class TwoWorlds(Inside):
-    """The same with a counterfactual run, and a baseline that already holds most of the warming."""
+    """The first truth with a counterfactual run, and a baseline that already holds most of the warming."""
 
     worlds, settings = 2, {"baseline": [1991, 2020]}
 
@@ -68,113 +79,171 @@ class Outside(Inside):
     def simulate(self, warming, seed):
         rng, parts = np.random.default_rng(seed), []
         for reach, memory in ((2500, 0.55), (4000, 0.95)):
-            root = np.linalg.cholesky(np.exp(-copula.distances(XY) / reach)).astype("f4")
-            z = rng.standard_normal((len(warming), 93, len(XY)), "f4") @ root.T
+            root = np.linalg.cholesky(np.exp(-copula.distances(sites.xy_km(self.cells)) / reach)).astype("f4")
+            z = rng.standard_normal((len(warming), 93, self.size), "f4") @ root.T
             for day in range(1, 93):
                 z[:, day] = memory * z[:, day - 1] + np.sqrt(1 - memory**2) * z[:, day]
             parts.append(z)
-        (fast, slow), delay = parts, 0.15 * COL
+        (fast, slow), delay = parts, 0.22 * self.col
         fast = ((1 - delay) * fast[:, 1:] + delay * fast[:, :-1]) / np.sqrt(1 - 0.9 * delay * (1 - delay))
         z = np.sqrt(0.76) * fast + np.sqrt(0.2) * slow[:, 1:] + 0.2 * rng.standard_normal((len(warming), 1, 1))
-        g = warming[:, None, None]
-        return 1.8 * g + 4 * (1 + 0.04 * g) * (1 - 0.15 * DAY) * (z + (0.04 + 0.03 * DAY) * (z**2 - 1) - 0.01 * z**3)
-
-
-def margins(truth, number):
-    """Chapters 1 to 3 on one record. Its GMST has noise that the temperatures do not feel."""
-    study = Study(**truth.settings, weights="equal", seed=number)
-    job, forced = Job(study, 1, cached=Cache(tempfile.mkdtemp(dir=truth.folder)), sizes=SIZES), synthetic.forced(YEARS)
-    gmst = warming.smoothed(synthetic.gmst(np.arange(1900, 2021), number), study.gmst_smoothing).sel(year=YEARS)
-    values = [20 + truth.simulate(forced.values[w], (1 + w, number)) for w in range(truth.worlds)]
-    tasmax = ("world", "year", "day", "site"), np.array(values, float)
-    temperatures = CELLS.assign(gmst=gmst[: truth.worlds], tasmax=tasmax).assign_coords(day=np.arange(92))
-    return job, pipeline.fit_margins(record.define(record.to_anomalies(temperatures, job), job), job)
-
-
-def true_answers(truth, region, error, targets):
-    """Count in the pools of true summers, with this record's own climatology and threshold."""
-    chances, peaks = np.zeros((2, len(targets))), [[], []]
-    for climate in (0, 1):
-        for block in np.load(truth.folder / f"{climate}.npy", mmap_mode="r"):
-            field = block - error.T[:, None].astype("f4")
-            found = region.find(field, region.limits[None], None, None, region.limits)
-            chances[climate] += [len(np.unique(found[target.met_by(found), 1])) / POOL for target in targets]
-            peaks[climate].append(field.max(axis=0).max(axis=1))
-    cool, warm = (np.quantile(np.concatenate(one), 1 - chances[1]) for one in peaks)
-    with np.errstate(divide="ignore"):
-        return dict(zip(COLUMNS, (chances[1], chances[0], chances[1] / chances[0], warm - cool), strict=True))
-
-
-def replicate(truth, final, targets, number):
-    job, results = margins(truth, number)
-    data, uniform = results["data"][""], results["bsqr"][""]["uniform"]
-    fitted = Trainer(uniform, data, job).estimate(final, summarise(uniform, data, job))
-    model = heatlib.Fit(job, results | {"nbe": {"": fitted}}).generator
-    question = Question(targets, attribution.scenarios([1]), "1 K", "", True)
-    rows = steps.counted(question, *model.count(question, 6000, 600), data["gmst"][0]).rows
-    true = true_answers(truth, model.region, data["climatology"].transpose("day", "site").values - 20, targets)
-    parts = [
-        rows[["definition", c, f"{c}_low", f"{c}_high"]]
-        .set_axis(["event", "estimate", "low", "high"], axis=1)
-        .assign(column=c, truth=true[c])
-        for c in COLUMNS
-    ]
-    return pd.concat(parts)
-
-
-def prepare(truth):
-    """The pools, the events, and the estimator's last round, trained round the mean summaries of a few records."""
-    for climate in (0, 1):
-        blocks = (truth.simulate(np.full(500, float(climate)), (0, k)).transpose(2, 0, 1) for k in range(POOL // 500))
-        np.save(truth.folder / f"{climate}.npy", np.array([block.astype("f4") for block in blocks]))
-    pilots = [margins(truth, 10**6 + k) for k in range(3)]
-    given = [(results["bsqr"][""]["uniform"], results["data"][""], job) for job, results in pilots]
-    trainer = Trainer(*given[0][:2], Job(given[0][2].study))
-    final = trainer.refine(trainer.train(trainer.bank()), sum(summarise(*one) for one in given) / len(given))
-    warm, limits = (
-        np.hstack(np.load(truth.folder / "1.npy")),
-        np.quantile(truth.simulate(np.zeros(2000), (0, 0)), 0.95, (0, 1)),
-    )
-    found = pd.DataFrame(attribution.heatwaves.find(warm, limits[None], np.ones(12), 3, 0.6, limits=limits[:, None]))
-    rare = {
-        name: round(found.groupby(1)[k].max().nlargest(POOL // 100).min(), 1)
-        for name, k in (("severity", 6), ("intensity", 3))
-    }
-    targets = [Target({"duration": days}) for days in (3, 6, 10)] + [
-        Target({name: level}) for name, level in rare.items()
-    ]
-    return replace(final, bank=None), targets
-
-
-def summary(found):
-    found = found.assign(held=found["truth"].between(found["low"], found["high"]))
-    rows = []
-    for event, part in found.groupby("event", sort=False):
-        by = dict(list(part.groupby("column")))
-        p = by["p_factual"]
-        rows.append(
-            {"Event": event, "Years": 1 / p["truth"].median(), "True ratio": by["probability_ratio"]["truth"].median()}
+        g, square = warming[:, None, None], z * z
+        return 1.8 * g + 4 * (1 + 0.04 * g) * (1 - 0.15 * DAY) * (
+            z + (0.04 + 0.03 * DAY) * (square - 1) - 0.01 * z * square
         )
-        rows[-1] |= {column: f"{by[column]['held'].mean():.0%}" for column in COLUMNS}
-        rows[-1] |= {
-            "Mean p over truth": p["estimate"].mean() / p["truth"].mean(),
-            "Median": (p["estimate"] / p["truth"]).median(),
-        }
-        rows[-1] |= {"Width of ratio": (by["probability_ratio"]["high"] / by["probability_ratio"]["low"]).median()}
-    return rows
+
+
+class OneSite(Outside):
+    """The truth outside the family, at a single station."""
+
+    size = 1
+
+
+def three_days(celsius):
+    """Each summer's hottest three-day mean over the sites."""
+    return sliding_window_view(celsius.mean(axis=2), 3, axis=1).mean(axis=2).max(axis=1)
+
+
+def pool(truth, path):
+    """True summers at 0 K and 1 K: the index of many, the anomalies of some, and the 50-year severity."""
+    if not path.exists():
+        index, fields = [], []
+        for k in range(POOL):
+            pair = [truth.simulate(np.full(BLOCK, g), (0, k)) for g in (0.0, 1.0)]
+            index.append([three_days(x + NORMAL) for x in pair])
+            fields += [np.float16(pair)] * (k < FIELDS)
+        fields = np.concatenate(fields, axis=1).transpose(0, 3, 1, 2)
+        limits = np.quantile(fields[0, :, :5000].astype("f4"), 0.95, (1, 2))
+        found = heatwaves.find(fields[1].astype("f4"), limits[None], np.ones(truth.size), 3, 0.6, limits=limits)
+        severity = pd.Series(found[:, -1]).groupby(found[:, 1]).max().nlargest(FIELDS * BLOCK // 50).min()
+        np.savez(part := path.with_suffix(".part.npz"), index=np.hstack(index), fields=fields, severity=severity)
+        part.rename(path)
+    return np.load(path)
+
+
+def fitted(truth, number):
+    """One record and its fit. Its GMST has noise that the temperatures do not feel."""
+    dates = np.concatenate([pd.date_range(f"{year}-06-01", periods=92) for year in YEARS])
+    coords, gmst = {"time": dates, **truth.cells.coords}, synthetic.gmst(np.arange(1850, 2021), number)
+    values = [NORMAL + truth.simulate(synthetic.forced(YEARS).values[w], (1 + w, number)) for w in range(truth.worlds)]
+    runs = [
+        xr.DataArray(x.reshape(len(dates), -1), coords, ("time", "site"), "tasmax", {"units": "degC"}) for x in values
+    ]
+    natural = {"counterfactual": runs[1], "gmst_counterfactual": gmst[1].drop_vars("world")} if runs[1:] else {}
+    settings = truth.settings | natural | {"weights": "equal", "seed": number, "max_summers": 160_000}
+    return heatlib.fit(runs[0], gmst[0].drop_vars("world"), workers=1, **settings), [three_days(x) for x in values]
+
+
+def true_heatwaves(fields, fit, targets):
+    """The true chances and change in intensity, with this record's own climatology and threshold."""
+    region, chances, peaks = fit.generator.region, [], []
+    error = fit.data["climatology"].transpose("day", "site").values - NORMAL
+    for field in fields:
+        field = field.astype("f4") - error.T[:, None].astype("f4")
+        found = region.find(field, region.limits[None], None, None, region.limits)
+        chances.append([len(np.unique(found[target.met_by(found), 1])) / field.shape[1] for target in targets])
+        peaks.append(field.max(axis=0).max(axis=1))
+    return [(p, q, np.diff(np.quantile(peaks, 1 - p, axis=1))[0]) for q, p in zip(*chances, strict=True)]
+
+
+def by_index(fits, level):
+    """The index method's row, with the bootstrap's intervals."""
+    row = crosscheck.index_method(*fits, level, 1.0).to_dict()
+    laws = [
+        stats.genextreme(-shape, location + slope * g, np.exp(log_scale))
+        for (location, slope, log_scale, shape), g in zip((fit.values.T for fit in fits), (1, 0), strict=True)
+    ]
+    p, q = (law.sf(level) for law in laws)
+    change = laws[0].isf(max(p[0], 1e-4)) - laws[1].isf(max(p[0], 1e-4))
+    for name, draws in {"p_factual": p, "p_counterfactual": q, "change": change}.items():
+        low, high = np.quantile(draws[1:], [0.025, 0.975])
+        row |= {name: draws[0], f"{name}_low": low, f"{name}_high": high}
+    return row
+
+
+def replicate(truth, true, number):
+    """A row for each event, method and quantity."""
+    (fit, series), index = fitted(truth, number), true["index"]
+    celsius = {f"{years}-year three days": np.quantile(index[1], 1 - 1 / years) for years in (100, 10)}
+    levels = windows.levels(pd.DataFrame({"days": 3, "temperature": list(celsius.values())}), fit.data, 1.0)
+    waves = {"any heatwave": Target({"duration": 3}), "6-day heatwave": Target({"duration": 6})}
+    waves["50-year severity"] = Target({"severity": float(true["severity"])})
+    targets = [*(Target({"window_3": level}) for level in levels), *waves.values()]
+    rows = steps.answer(fit.generator, Question(targets, attribution.scenarios([1]), "1 K", "", True)).rows
+    known = [
+        (*(index[::-1] >= x).mean(axis=1), x - np.quantile(index[0], (index[1] < x).mean())) for x in celsius.values()
+    ]
+    known += true_heatwaves(true["fields"], fit, waves.values())
+    gmst, found = fit.data["gmst"], []
+    fits = [crosscheck.fit_index(xr.DataArray(series[w]), gmst[w], seed=number) for w in (0, -1)[: truth.worlds]]
+    for event, (_, row), (p, q, change) in zip([*celsius, *waves], rows.iterrows(), known, strict=True):
+        own = "level_change" if event in celsius else "intensity_change"
+        methods = {"heatlib": {**row, **{f"change{end}": row[own + end] for end in ("", "_low", "_high")}}}
+        methods |= {"index GEV": by_index([fits[0], fits[-1]], celsius[event])} if event in celsius else {}
+        values = dict(zip([*RATIOS, "change"], [p, q, p / q if q else np.nan, change], strict=True))
+        found += [
+            {"event": event, "method": method, "quantity": name, "true": value, "estimate": one[name]}
+            | {"low": one[f"{name}_low"], "high": one[f"{name}_high"]}
+            for method, one in methods.items()
+            for name, value in values.items()
+        ]
+    return pd.DataFrame(found)
+
+
+def scores(part):
+    """Errors are factors, or K for a change. A length is over 3.92 root mean square errors, which 95% would need.
+
+    The length is that of the closed intervals. The near side (the upper one of a chance, and the lower one of a ratio or
+    a change) is there in open ones too, and is set against half as much. A missing interval counts as a miss.
+    """
+    name, part = part["quantity"].iloc[0], part[part["true"].notna() & part["true"].ne(0)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        x = part[["true", "estimate", "low", "high"]].apply(np.log if name in RATIOS else np.positive)
+    error, length, back = x["estimate"] - x["true"], x["high"] - x["low"], np.exp if name in RATIOS else float
+    near = x["high"] - x["estimate"] if name.startswith("p_") else x["estimate"] - x["low"]
+    finite, closed = np.isfinite(error), np.isfinite(error) & np.isfinite(length)
+    return {
+        "Records": len(part),
+        "Truth": part["true"].median(),
+        "Bias": back(error.median()),
+        "Typical error": back(error.abs().fillna(np.inf).median()),
+        "No finite estimate": f"{1 - finite.mean():.0%}",
+        "Coverage": f"{part['true'].between(part['low'], part['high']).mean():.0%}",
+        "Open": f"{1 - closed.mean():.0%}",
+        "Length": length[closed].mean() / (3.92 * (error[closed] ** 2).mean() ** 0.5),
+        "Near side": near[finite].mean() / (1.96 * (error[finite] ** 2).mean() ** 0.5),
+    }
+
+
+def report(found):
+    for name, rows in [*found.groupby("truth", sort=False), ("All truths", found[found["truth"] != "Paper"])]:
+        keys = ["quantity", "event", "method"]
+        groups = rows.groupby(keys)
+        common.show(
+            name, [dict(zip(map(str.capitalize, keys), key, strict=True)) | scores(part) for key, part in groups]
+        )
 
 
 if __name__ == "__main__":
-    replicates, kinds = (
-        int(sys.argv[1]) if len(sys.argv) > 1 else 200,
-        {k.__name__: k for k in (Inside, TwoWorlds, Outside, Paper)},
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    (folder := Path(sys.argv[1])).mkdir(parents=True, exist_ok=True)
+    log, kinds = (
+        folder / "replicates.csv",
+        {k.__name__: k for k in (Inside, Outside, Curved, OneSite, TwoWorlds, Paper)},
     )
-    for name in sys.argv[2:] or kinds:
-        with tempfile.TemporaryDirectory() as folder:
+    done = set(pd.read_csv(log)[["truth", "number"]].itertuples(index=False, name=None)) if log.exists() else set()
+    for number in range(1, 1 + (int(sys.argv[2]) if len(sys.argv) > 2 else 100)):
+        for name in (name for name in sys.argv[3:] or list(kinds)[:4] if (name, number) not in done):
             truth = kinds[name]()
-            truth.folder = Path(folder)
-            shared, found = prepare(truth), []
-            for first in range(0, replicates, 50):
-                tasks = [(truth, *shared, number) for number in range(first, min(first + 50, replicates))]
-                found += parallel.map(replicate, tasks, label=name)
-                common.show(f"{name}, {len(found)} replicates", summary(pd.concat(found)))
+            true, start = pool(truth, folder / f"{name}.npz"), time.process_time()
+            seed = 1000 * list(kinds).index(name) + number  # so that the truths do not share their luck
+            with tempfile.TemporaryDirectory() as cache:  # the fits of a replicate are of no use to the next
+                os.environ["HEATLIB_CACHE"] = cache
+                rows = replicate(truth, true, seed).assign(truth=name, number=number)
+            text = rows.to_csv(header=not log.exists(), index=False)
+            with log.open("a") as file:
+                file.write(text)
+            print(f"{name} {number}: {time.process_time() - start:.0f} s", file=sys.stderr, flush=True)
+    if log.exists():
+        report(pd.read_csv(log))
