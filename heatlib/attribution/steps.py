@@ -16,7 +16,7 @@ from heatlib.base.job import Job, Result
 from heatlib.record import steps as record
 from heatlib.record import worlds
 
-_PILOT = 1 / 16  # the share of the effort's summers in which windows of different lengths are compared
+_PILOT = 1 / 32  # the share of the effort's summers in which windows of different lengths are compared
 LEAST_LEFT_OUT = 10  #: seasons that must be left out of the fit for the check to look at them
 
 
@@ -161,7 +161,7 @@ def _with_windows_compared(generator: Generator, question: Question) -> Question
     return with_rarest(question, table.assign(rarest=table.index == rarest, as_rare=found))
 
 
-def answer(generator: Generator, question: Question, start: float = 1 / 2) -> Answer:
+def answer(generator: Generator, question: Question, start: float = 1 / 4) -> Answer:
     r"""Simulate summers in rounds, until Monte Carlo error is a small part of the headline's interval, at both ends.
 
     A chance is the mean over the :math:`B` triples, :math:`p = B^{-1} \sum_b p_b`. It thus allows for the error of the
@@ -171,15 +171,16 @@ def answer(generator: Generator, question: Question, start: float = 1 / 2) -> An
         generator: The fitted model.
         question: From :func:`ask`.
         start: The first round, as a share of the effort's summers for each triple. All rounds together have at most
-            twice that number, or the study's ``max_summers`` over all draws of the copula.
+            four times as many, or the study's ``max_summers`` over all draws of the copula.
 
     Returns:
         The answer. If ``mc_share`` in its headline is above ``ratios.MC_SHARE``, the summers ran out first.
     """
     size, gmst = generator.job.effort.summers, record.in_fit(generator.data)["gmst"].sel(world="factual", drop=True)
     question, copulas = _with_windows_compared(generator, question), len(generator.copulas)
-    most = max((generator.job.study.max_summers or 2 * size * copulas) // copulas, 20)
-    wanted, draws = min(max(round(start * size), 100), most), None
+    wanted, draws = max(round(start * size), 100), None
+    most = max((generator.job.study.max_summers or 4 * wanted * copulas) // copulas, 20)
+    wanted = min(wanted, most)
     for stream in range(100):
         more = generator.count(question, 0, max(wanted - (draws.attrs["summers"] if draws else 0), 20), stream)[1]
         draws = montecarlo.pool(draws, more) if draws else more

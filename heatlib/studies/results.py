@@ -194,7 +194,7 @@ class Fit:
             question = as_rare(return_period, climates, reference)
         else:
             question = Question([Target(levels, function)], climates, reference, "", True)
-        found = steps.answer(self.generator, question, 1 / 16 if function else 1 / 8)
+        found = steps.answer(self.generator, question, 1 / 32 if function else 1 / 8)
         if found.question.note:
             warnings.warn(found.question.note, stacklevel=2)
         row, place = found.headline, f"at {named[reference]:.2f} K of global warming"

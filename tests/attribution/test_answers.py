@@ -36,7 +36,7 @@ def once_in(years, met):
 @pytest.fixture(scope="module")
 def model(known):
     one = known(max_summers=12_000)
-    one = replace(one, job=replace(one.job, sizes=replace(one.job.effort, summers=24_000)))
+    one = replace(one, job=replace(one.job, sizes=replace(one.job.effort, summers=48_000)))
     draws = {name: getattr(one, name).isel(draw=slice(4)) for name in ("alpha_draws", "tail_draws")}
     return replace(one, region=replace(one.region, normal=NORMAL), **draws)
 

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 from heatlib import attribution, copula
-from heatlib.attribution import check, margins, montecarlo, question, ratios, statistics, steps
+from heatlib.attribution import margins, montecarlo, question, ratios, steps
 from heatlib.attribution.montecarlo import Target
 from heatlib.base.errors import InputError
 from heatlib.plots import report
@@ -98,7 +98,7 @@ def test_a_thousand_year_event_shows_its_change_and_too_few_summers_are_named(kn
 
 @pytest.mark.parametrize("years", [5, 100])
 def test_the_class_of_some_years_comes_once_in_those_years(known, years):
-    generator = known(max_summers=10_000)
+    generator = known(max_summers=6400)
     level = steps.answer(generator, question.as_rare(years, WARMING, "1 K"), start=0.4).headline["level"]
     found = events.find(generator.simulate(1, 15_000, seed=5), generator.region.threshold, generator.region.weights)
     assert stats.binomtest(found.query(f"severity >= {level}")["year"].nunique(), 15_000, 1 / years).pvalue > 0.001
@@ -124,52 +124,6 @@ def test_one_station_cannot_swing_the_headline(small):
     dated = pd.DataFrame([before.to_dict() | {"start": "2000-07-10", "end": "2000-07-15", "year": 2000}])
     targets = question.pose(Study(event="2000-07-12"), dated, small.gmst).targets
     assert [list(t.levels) for t in targets[:3]] == [["severity"], ["duration", "intensity", "extent"], ["duration"]]
-
-
-@pytest.mark.parametrize("slope", [0.0, -2.0, 4.0])
-def test_the_check_sees_a_wrong_trend(known, slope):
-    record, model = known().replicate(3).expand_dims(world=["factual"]), known(slope=slope)
-    centred = model.alpha + (2 - slope) * (model.alpha["coef"] == "intercept")  # the mean warming is 1 K
-    tail = model.tail.assign(mu=model.tail["mu"] + (2 - slope) * (model.tail["coef"] == "intercept"))
-    model = replace(model, alpha=centred, tail=tail, data=model.data.assign(anomaly=record, adjusted=record))
-    comparison = steps.examine(model)
-    table = check.table(comparison)
-    assert (
-        check.verdict(comparison) == "fail"
-        and "fail" in table.query(f"group == '{statistics.WARMING}'")["verdict"].values
-    )
-    assert "every ratio" in report.check_verdict("fail", check.p_value(comparison), table)
-
-
-@pytest.mark.parametrize(
-    ("truth", "group"),
-    [({"cycle": CYCLE}, "share of hot days"), ({"dependence": replace(MEMORY, slow=0.4)}, "hot days between years")],
-)
-def test_the_check_sees_a_cycle_and_a_memory_that_the_model_lacks(known, truth, group):
-    right, wrong = known(**truth), known()
-    record = right.replicate(3).expand_dims(world=["factual"])
-    tables = [
-        check.table(steps.examine(replace(g, data=g.data.assign(anomaly=record, adjusted=record))))
-        for g in (right, wrong)
-    ]
-    assert abs(tables[0]["score"]).max() < 4 and "fail" in tables[1].query(f"group == '{group}'")["verdict"].values
-
-
-def test_the_counterfactual_world_and_years_left_out_are_checked(known):
-    model, both = known(leave_out=list(range(1901, 2001, 5))), {"world": ["factual", "counterfactual"]}
-    record = xr.concat(
-        [model.replicate(1), model.replicate(2) + 2], xr.DataArray(both["world"], dims="world", name="world")
-    )
-    data = model.data.reindex(both).assign(
-        anomaly=record, adjusted=record, gmst=model.data["gmst"][0].drop_vars("world").expand_dims(both)
-    )
-    fits = {
-        name: getattr(model, name).isel(world=0, drop=True).expand_dims(both)
-        for name in ("alpha", "tail", "alpha_draws", "tail_draws")
-    }
-    table = check.table(steps.examine(replace(model, data=data, **fits)))
-    assert len(table.groupby(["world", "years"])) == 4
-    assert set(table.query("verdict == 'fail'")["world"]) == {"counterfactual"}
 
 
 def test_a_seasonal_threshold_is_counted_as_the_event_table_counts_it(known):

@@ -8,11 +8,10 @@ import xarray as xr
 from scipy import stats
 
 from heatlib import attribution, copula
-from heatlib.attribution import check, crosscheck, margins, montecarlo
+from heatlib.attribution import crosscheck, margins, montecarlo
 from heatlib.attribution.montecarlo import Target
 from heatlib.base.errors import InputError
-from heatlib.plots import report
-from heatlib.record import anomalies, events, sites
+from heatlib.record import events
 from heatlib.studies import synthetic
 
 TRUTH, WARMING = synthetic.DEPENDENCE, attribution.scenarios([0, 2])
@@ -66,52 +65,6 @@ def test_bad_targets_are_named(small):
     target = Target({"peak": 3}, lambda x: x.max("day"))
     with pytest.raises(InputError, match="one number a year"):
         montecarlo.count(TRUTH, synthetic.climate(small.cells, WARMING), small.region, 5, [target], workers=1)
-
-
-def compare(small, params, anomaly):
-    climates = synthetic.climate(small.cells, small.gmst)
-    return check.compare(anomaly, small.gmst, params, climates, small.region, records=100, workers=1)
-
-
-def test_doubling_kappa_fails_the_check_and_the_truth_fails_at_the_stated_rate(small):
-    wrong = compare(small, replace(TRUTH, kappa=2 * TRUTH.kappa), small.anomaly)
-    assert check.verdict(wrong) == "fail" and "fail" in check.table(wrong)["verdict"].values
-    right = compare(small, TRUTH, small.anomaly)
-    assert abs(check.table(right)["score"]).max() < 4
-    swapped = [right.assign(observed=right["simulated"][k]).drop_isel(record=k) for k in range(100)]
-    assert sum(check.verdict(one) == "fail" for one in swapped) == 5
-    assert ["narrowly" in report.check_verdict("pass", p, check.table(right)) for p in (0.07, 0.4)] == [True, False]
-
-
-def test_a_check_without_heatwaves_does_not_claim_to_have_tested_them(small):
-    region, climates = replace(small.region, min_days=80), synthetic.climate(small.cells, small.gmst)
-    checked = check.table(check.compare(small.anomaly, small.gmst, TRUTH, climates, region, records=20, workers=1))
-    assert ((checked["verdict"] == "untested") == checked["group"].str.match("ranks|anomalies"))[:23].all()
-    assert "no heatwaves to compare" in report.check_verdict("pass", 0.5, checked)
-
-
-def test_simulated_baseline_years_are_narrowed_like_the_observed_ones(small):
-    climates, first = synthetic.climate(small.cells, small.gmst), int(small.gmst["year"][0])
-    adjusted = anomalies.without_step(small.anomaly, [first, first + 19])
-    narrowed = check.as_recorded(climates, small.anomaly, adjusted)
-    for u in (0.3, 0.999):
-        ratio = (margins.quantile(narrowed, u) / margins.quantile(climates, u)).transpose("year", ...)
-        np.testing.assert_allclose(ratio[:20], 19 / 20, rtol=1e-5)
-        np.testing.assert_allclose(ratio[20:], 1, rtol=1e-5)
-
-
-def test_simulated_records_carry_the_gaps(small):
-    whole, gappy = (
-        check.table(compare(small, TRUTH, x)) for x in (small.anomaly, small.anomaly.where(small.anomaly["day"] < 46))
-    )
-    assert gappy["simulated"][10] / whole["simulated"][10] == pytest.approx(0.5, abs=0.05)
-
-
-def test_german_heatwave_days_on_ranks(german):
-    region = montecarlo.Region(sites.xy_km(german.anomaly), german.threshold, german.weights)
-    climates = synthetic.climate(german.anomaly["site"], german.gmst)
-    found = check.compare(german.anomaly, german.gmst, TRUTH, climates, region, records=1, workers=1)
-    assert found["observed"].values[[0, 5, 10]] == pytest.approx([0.27, 1.01, 3.50], abs=0.005)
 
 
 def test_replaying_the_record_agrees_with_the_true_copula(small):

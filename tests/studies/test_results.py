@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +92,42 @@ def test_what_is_saved_opens_as_the_same_model_without_the_heavy_libraries(fit, 
     code = "import heatlib, sys; heatlib.open(sys.argv[1], 1).attribute(duration=4); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True, check=True).stdout
     assert "xarray" in loaded.split() and not {"tensorflow", "keras", "pymc", "pytensor"} & set(loaded.split())
+
+
+def named(fit, event):
+    return heatlib.Fit(replace(fit.job, study=fit.study.model_copy(update={"event": event})), fit.results)
+
+
+def test_a_hot_day_in_no_heatwave_is_answered_by_its_rarest_window_and_opens_again(fit, arrays, tmp_path):
+    mean = arrays[0].mean("station").to_series()
+    inside = [day for row in fit.events.itertuples() for day in pd.date_range(row.start, row.end)]
+    day = mean.drop(inside).idxmax()
+    dated = named(fit, f"{day:%Y-%m-%d}")
+    opened = heatlib.open(dated.save(tmp_path), workers=1)
+    table = opened.windows().set_index("days")
+    assert table.index.tolist() == [1, 3, 5, 7, 14, 30] and table["temperature"][1] == pytest.approx(
+        mean[day], abs=0.05
+    )
+    headline, rarest = opened.answers.iloc[0], table[table["rarest"]].iloc[0]
+    assert headline["property"] == "rarest_window" and 1 <= headline["return_period"] <= rarest["return_period"]
+    assert opened.question.targets == dated.question.targets and opened.question.event["start"] == rarest["start"]
+    assert opened.longer_event is None and len(opened.robustness()) == 4
+    with pytest.raises(InputError, match="date as `event`"):
+        fit.windows()
+
+
+def test_a_span_is_one_window_and_a_heatwave_keeps_its_severity(fit):
+    wave = fit.events.loc[fit.events["severity"].idxmax()]
+    span, dated = named(fit, [wave["start"], wave["end"]]), named(fit, wave["start"])
+    assert (
+        span.answers["property"][0] == f"window_{wave['duration']}"
+        and span.windows()["days"].item() == wave["duration"]
+    )
+    assert dated.answers["property"][0] == "severity" and dated.answers["property"].iloc[-1] == "rarest_window"
+    rows, dated.answer.question.windows["rarest"] = dated.answers, dated.windows()["days"] == 30
+    for factor, pointed_out in ((2, False), (4, True)):
+        rows.loc[rows["property"] == "rarest_window", "return_period"] = factor * rows["return_period"][0]
+        assert (dated.longer_event is not None) == pointed_out
 
 
 def test_format_1_opens_as_the_model_that_it_was_fitted_with(tmp_path):
