@@ -193,8 +193,8 @@ def replicate(truth, true, number):
 def scores(part):
     """Errors are factors, or K for a change. A length is over 3.92 root mean square errors, which 95% would need.
 
-    The length is that of the closed intervals. The near side (the upper one of a chance, and the lower one of a ratio or
-    a change) is there in open ones too, and is set against half as much. A missing interval counts as a miss.
+    The length is that of the closed intervals. The near side (the upper one of a chance, and otherwise the lower)
+    is there in open ones too, and is set against half as much. A missing interval counts as a miss.
     """
     name, part = part["quantity"].iloc[0], part[part["true"].notna() & part["true"].ne(0)]
     with np.errstate(divide="ignore", invalid="ignore"):
