@@ -28,7 +28,7 @@ class Effort:
 
 EFFORTS = {
     "smoke": Effort(2, 60, 60, 30, 40, 60, 60, 20, 4, 20, 20, 4, 300, 2_000, 25),
-    "standard": Effort(4, 2000, 200, 750, 400, 1_800, 2_400, 200, 40, 200, 400, 100, 3_200, 100_000, 200),
+    "standard": Effort(4, 2000, 200, 750, 400, 1_200, 2_400, 200, 40, 200, 400, 100, 3_200, 100_000, 200),
     "paper": Effort(4, 8000, 1000, 2500, 1000, 299_000, 30_000, 1_000, 40, 1_000, 1_000, 1_000, 10_000, 10**6, 1_000),
 }
 
@@ -40,7 +40,7 @@ def for_record(name: str, sites: int, years: int) -> Effort:
         name: ``smoke``, ``standard`` or ``paper``.
 
     >>> for_record("standard", 86, 74).bank, for_record("standard", 100, 160).bank
-    (1800, 900)
+    (1200, 600)
     """
     effort = EFFORTS[name]
     share = min(max(_FULL_BANK / (sites * years), 0.4), 1) if name == "standard" else 1

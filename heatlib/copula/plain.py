@@ -10,7 +10,7 @@ from heatlib import copula
 def weather(
     p: copula.Dependence,
     km: NDArray,  # the distance between each pair of sites
-    lag: NDArray,  # the time between each pair of days
+    days: int,
     rng: np.random.Generator,
     years: int,
 ) -> NDArray:
@@ -20,7 +20,9 @@ def weather(
     def root(correlation: NDArray) -> NDArray:
         return np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
 
-    noise = rng.normal(size=(3, years, len(lag), len(km)))
+    noise = rng.normal(size=(3, years, days, len(km)))
+    clock = np.exp(-p.slowing * ((np.arange(days) - 0.5) / (days - 1) - 0.5)).cumsum()
+    lag = abs(clock[:, None] - clock)
     fast = root(copula.matern(lag, p.kappa, p.nu)) @ noise[0] @ root(space).T
     slow = root(copula.matern(lag, p.kappa_slow, 1.5)) @ noise[1] @ root(space).T
     a, b = p.slow, p.feedback
@@ -31,15 +33,16 @@ def weather(
 def storms(
     p: copula.Dependence,
     km: NDArray,
-    lag: NDArray,
+    days: int,
     rng: np.random.Generator,
 ) -> NDArray:
     """One season (day, site) of the logarithm of equation 4.2."""
     # Seasons without a storm lie below all others, in a random order.
-    felt = np.full((len(lag), len(km)), -1e12 * (1 + rng.random()))
+    felt = np.full((days, len(km)), -1e12 * (1 + rng.random()))
     for _ in range(rng.poisson(p.lam)):
-        peak, centre = rng.integers(len(lag)), rng.integers(len(km))
-        fading = lag[peak, :, None] / max(p.rho_t, 1e-7) + km[centre] / p.rho_s
+        peak, centre = rng.integers(days), rng.integers(len(km))
+        lag = abs(np.arange(days) - peak)
+        fading = lag[:, None] / max(p.rho_t, 1e-7) + km[centre] / p.rho_s
         felt = np.maximum(felt, rng.exponential() - fading)
     return felt
 
@@ -48,11 +51,10 @@ def simulate(p: copula.Dependence, xy: NDArray, years: int, days: int) -> NDArra
     """Uniform values (year, day, site), by equation 4.3."""
     rng = np.random.default_rng(1)
     km = copula.distances(xy, p.omega, p.eta)
-    lag = abs(np.arange(days)[:, None] - np.arange(days))
 
     def level(x: NDArray) -> NDArray:  # ranks among many years, in place of a formula
         return stats.rankdata(x, axis=0) / (years + 1)
 
-    r = 1 / (1 - level(np.array([storms(p, km, lag, rng) for _ in range(years)])))
-    w = 1 / (1 - level(weather(p, km, lag, rng, years)))
+    r = 1 / (1 - level(np.array([storms(p, km, days, rng) for _ in range(years)])))
+    w = 1 / (1 - level(weather(p, km, days, rng, years)))
     return level(r**p.delta * w ** (1 - p.delta))

@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg, special
+from scipy import special
 from scipy.linalg import blas, lapack
 
 from heatlib.base.arrays import check_counts, distances, generator
@@ -37,6 +37,7 @@ _ALLOWED = {
     "feedback": (lambda v: abs(v) <= 1, "from -1 to 1"),
     "local": (lambda v: 0 <= v <= 1, "from 0 to 1"),
     "local_growth": (lambda v: abs(v) <= 1.5, "from -1.5 to 1.5"),
+    "slowing": (lambda v: abs(v) <= 3, "from -3 to 3"),
 }
 
 
@@ -59,6 +60,7 @@ class Dependence:
     feedback: float = 0.0  #: b; below 0, the weather varies more while the slow field is hot
     local: float = 0.0  #: w, the sd of the noise that is a site's and a day's own, on an average day
     local_growth: float = 0.0  #: c; above 0, that noise is stronger on hot days
+    slowing: float = 0.0  #: g; ordinary weather lasts e^g times as long at the end of the season as at its start
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -122,8 +124,20 @@ def matern(lag: ArrayLike, kappa: float, nu: float = 0.8) -> NDArray:
     [1.0, 0.8079, 0.5925]
     """
     x = np.sqrt(2 * nu) * np.abs(np.asarray(lag, dtype=float)) / kappa
-    safe = np.where(x > 0, x, 1.0)
-    return np.where(x > 0, 2 ** (1 - nu) / special.gamma(nu) * safe**nu * special.kv(nu, safe), 1.0)
+    if nu == 1.5:
+        return (1 + x) * np.exp(-x)
+    safe, where = np.unique(np.where(x > 0, x, 1.0), return_inverse=True)  # Bessel functions are slow
+    return np.where(x > 0, (2 ** (1 - nu) / special.gamma(nu) * safe**nu * special.kv(nu, safe))[where], 1.0)
+
+
+def lags(days: int, slowing: float = 0.0) -> NDArray:
+    """The time between each two days (day, day) on the weather's clock, which keeps true time in mid-season.
+
+    >>> lags(3, 2.0)[1].round(2).tolist()
+    [1.65, 0.0, 0.61]
+    """
+    clock = np.append(0, np.exp(-slowing * (np.arange(0.5, days - 1) / max(days - 1, 1) - 0.5)).cumsum())
+    return np.abs(clock[:, None] - clock)
 
 
 def survival(z: ArrayLike, delta: float) -> NDArray:
@@ -184,12 +198,12 @@ class Simulator:
     def __init__(self, params: Dependence, xy_km: ArrayLike, days: int) -> None:
         check_counts(days=days)
         distance = distances(xy_km, params.omega, params.eta)
-        lag = np.arange(days)
+        lag = lags(days, params.slowing)
         self.params, self.sites, self.days = params, len(distance), days
         self.space = _root((1 - params.nugget) * cauchy(distance, params.theta) + params.nugget * np.eye(self.sites))
-        self.times = [_root(linalg.toeplitz(matern(lag, params.kappa, params.nu)))]
+        self.times = [_root(matern(lag, params.kappa, params.nu))]
         if params.slow or params.feedback:
-            self.times.append(_thin_root(linalg.toeplitz(matern(lag, params.kappa_slow, memory.SMOOTHNESS))))
+            self.times.append(_thin_root(matern(lag, params.kappa_slow, memory.SMOOTHNESS)))
         self.scores = None
         if params.slow or params.feedback or params.local:
             self.scores = memory.scores(params.slow, params.feedback, params.local, params.local_growth)

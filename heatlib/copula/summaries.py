@@ -1,11 +1,12 @@
-"""The summaries of extremal dependence that the neural estimator reads: the paper's five, and seven more.
+"""The summaries of extremal dependence that the neural estimator reads: the paper's five, and eight more.
 
 ``direction`` is the part of the same-day chi that varies with the bearing of a pair. ``spells`` counts the days on
 which a share of the sites has been hot for some days running, which no statistic of pairs can see;
 ``long_spells`` carries that on to two weeks, and down to days that are merely warm. ``runs`` is the same at a single
 site. ``blocks`` is how much the region's share of hot days varies between weeks, months and whole seasons.
 ``peaks`` describes the normal scores of the seasonal maxima, and how far sites differ in them.
-``contrasts`` is how far they differ on the region's hottest days.
+``contrasts`` is how far they differ on the region's hottest days. ``thirds`` is how the region's warmth persists in
+each third of the season.
 
 A missing day counts as no exceedance. Simulated records carry the same gaps, so both are biased alike.
 """
@@ -43,6 +44,7 @@ OF_MAXIMA = (
 HOTTEST = (0.01, 0.03)  #: the shares of all days on which the contrasts are measured
 OF_DAY = ("sd of sites", "lead of the hottest")
 SPELL_SHARES = np.array([0.05, 0.2, 0.4, 0.6, 0.8, 0.95])
+THIRD_LAGS = (1, 3)
 SPREAD = (0.1, 0.5, 0.9)
 DIMS = {
     "chi": ("u", "lag", "distance"),
@@ -57,8 +59,9 @@ DIMS = {
     "blocks": ("any_u", "parts"),
     "peaks": ("of_maxima",),
     "contrasts": ("hottest", "of_day"),
+    "thirds": ("third", "third_lag"),
 }
-OF_ONE_SITE = ("atdf", "runs", "blocks", "peaks")  #: the summaries that need no neighbours
+OF_ONE_SITE = ("atdf", "runs", "blocks", "peaks", "thirds")  #: the summaries that need no neighbours
 _SIDE = 2 * MAP_STEPS + 1
 
 
@@ -123,6 +126,15 @@ def _contrasts(field: NDArray, heat: NDArray, to_uniform: Callable[..., NDArray]
     return np.array([apart.std(axis=0), apart.max(axis=0)]).cumsum(axis=1)[:, counts - 1].T / counts[:, None]
 
 
+def _thirds(heat: NDArray) -> list[list[float]]:
+    """The autocorrelation of the region's ``heat`` (year, day) at THIRD_LAGS, in each third of the season."""
+    parts = np.array_split(heat - heat.mean(), 3, axis=1)
+    return [
+        [2 * (x[:, k:] * x[:, :-k]).sum() / max((x[:, k:] ** 2 + x[:, :-k] ** 2).sum(), 1) for k in THIRD_LAGS]
+        for x in parts
+    ]
+
+
 class Layout:
     """The pairs of a set of sites, and their bins of distance and displacement."""
 
@@ -171,6 +183,7 @@ class Layout:
         result["peaks"] = _of_maxima(special.ndtri(to_uniform(maxima(field))))
         heat = hot[..., :days].sum(axis=0, dtype=np.uint16).ravel()
         result["contrasts"] = _contrasts(field.reshape(n, -1), heat, to_uniform)
+        result["thirds"] = _thirds(heat.reshape(years, days))
         for index, u in list(enumerate(ALL_LEVELS))[1 - len(LEVELS) :]:
             chi = pairs.chi(over := grade > index, days, LAGS)
             by_pair = self.pairwise(chi)
@@ -216,6 +229,8 @@ class Layout:
             "parts": list(BLOCKS),
             "of_maxima": list(OF_MAXIMA),
             "hottest": list(HOTTEST),
+            "third": ["early", "middle", "late"],
+            "third_lag": ("third_lag", list(THIRD_LAGS), {"units": "day"}),
             "of_day": list(OF_DAY),
             "share": SPELL_SHARES,
             "harmonic": ["cos", "sin"],

@@ -13,8 +13,8 @@ from heatlib.copula import summaries
 _CHANNEL = {"chi": "u", "extremogram": "quantile", "direction": None, "spells": "spell_u", "long_spells": "any_u"}
 #: The unit of each summary near an estimate, in sampling errors. Spells and pairs have hundreds of values, which
 #: would outvote the few that describe the peaks, and whose fine contrasts hold only in the model.
-TOLERANCE = {"spells": 20.0, "long_spells": 6.0, "runs": 4.0, "blocks": 4.0, "peaks": 1.5, "contrasts": 2.5}
-PAIRWISE = 20.0
+TOLERANCE = {"long_spells": 6.0, "runs": 4.0, "blocks": 4.0, "thirds": 3.0, "peaks": 1.2, "contrasts": 1.5}
+OTHERS = 25.0
 COMPONENTS = 96
 #: Noise added to each standardised summary in training. Real weather never is quite the model's, and a network trained
 #: without it leans on fine contrasts between summaries that hold only in the model.
@@ -58,7 +58,7 @@ def scaling(bank: xr.Dataset, parameters: NDArray | None = None) -> xr.Dataset:
             centred, y = parameters - parameters.mean(axis=0), flat([x]).astype(float)
             design = np.column_stack([np.ones(len(x)), centred, centred**2])
             basis = linalg.orth(design, 1e-6)[:, : len(x) // 2]
-            unit = (y - basis @ (basis.T @ y)).std(axis=0).reshape(unit.shape) * TOLERANCE.get(name, PAIRWISE)
+            unit = (y - basis @ (basis.T @ y)).std(axis=0).reshape(unit.shape) * TOLERANCE.get(name, OTHERS)
             unit /= (x > x.min(axis=0)).mean(axis=0).clip(0.01) ** 2  # a count that is often zero is far from normal
         result[f"{name}_mean"], result[f"{name}_sd"] = (dims, x.mean(0, dtype=float)), (dims, unit)
     return result

@@ -17,7 +17,8 @@ from heatlib.copula import PARAMETERS
 from heatlib.nbe import estimator, features, network
 from heatlib.nbe.prior import Prior
 
-COMPONENTS = 32  #: the leading combinations of the summaries, which are matched
+COMPONENTS = 32  #: the leading combinations of the summaries, whose means are learnt
+MATCHED = 0.7  #: for each free parameter, the number of combinations that count in full
 
 
 class Likelihood:
@@ -39,9 +40,15 @@ class Likelihood:
         self.network = network.train(
             first, inputs, y / self.spread, estimator.PASSES * job.effort.epochs, job.study.seed
         )
-        residual = (y - self.network(inputs)[0] * self.spread)[len(y) // 2 :]  # the later records are the nearer
+        expected = (self.network(inputs)[0] * self.spread)[len(y) // 2 :]  # the later records are the nearer
+        residual = y[len(y) // 2 :] - expected
+        # Combinations that the parameters hardly move would only serve to explain away a misfit in the others as
+        # chance, which holds in the model alone. They fade out, so that the spells and peaks themselves are matched.
+        signal, axes = np.linalg.eigh(np.cov(expected.T))
+        covariance = np.cov((residual @ axes).T)
+        faded = (signal[-int(np.ceil(MATCHED * prior.free.sum()))] / signal.clip(1e-9)) ** 2 * covariance.diagonal()
+        self.whiten = (axes @ np.linalg.inv(np.linalg.cholesky(covariance + np.diag(1 + faded))).T)[:, ::-1]
         self.observed = own - residual.mean(axis=0)
-        self.whiten = np.linalg.inv(np.linalg.cholesky(np.cov(residual.T) + np.eye(y.shape[1]))).T
 
     def misfit(self, positions: NDArray) -> NDArray:
         """Expected less observed summaries (position, component), as independent standard scores."""

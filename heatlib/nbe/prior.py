@@ -60,6 +60,7 @@ class Prior:
     feedback: tuple[float, float] = (0, 0)
     local: tuple[float, float] = (0, 0)
     local_growth: tuple[float, float] = (0, 0)
+    slowing: tuple[float, float] = (0, 0)
     network: str = "dense"  #: the kind of network that is trained on it, unless another is asked for
 
     def __post_init__(self) -> None:

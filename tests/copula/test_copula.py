@@ -106,7 +106,8 @@ RICH = {"delta": 0.2, "kappa": 2, "nugget": 0.05, "slow": 0.4, "feedback": -0.5,
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"delta": 0.8, "rho_t": 6}, {"delta": 0.2, "kappa": 2.5, "omega": 0.7}, {"lam": 0.2}, RICH]
+    "changes",
+    [{}, {"delta": 0.8, "rho_t": 6}, {"delta": 0.2, "kappa": 2.5, "omega": 0.7}, {"lam": 0.2}, RICH | {"slowing": 2}],
 )
 def test_joint_exceedances_match_the_plain_simulator(changes):
     params = replace(paper.DEPENDENCE, **changes)

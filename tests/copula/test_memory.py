@@ -80,3 +80,16 @@ def test_many_sites_are_summarised_by_a_sample_that_does_not_depend_on_their_ord
     u = xr.DataArray(special.ndtr(rng.normal(size=(3, 20, 400))), dims=("year", "day", "site"))
     used = summaries.sample(xy)
     xr.testing.assert_equal(summaries.summarise(u, xy), summaries.summarise(u.isel(site=used), xy[used]))
+
+
+def test_weather_that_slows_down_is_more_persistent_late_in_the_season_and_the_summaries_see_it():
+    params = replace(paper.DEPENDENCE, delta=0, kappa=2, nu=0.5, slowing=1.5)
+    u = copula.simulate(params, XY[:1], 20_000, 31)
+    z = special.ndtri(u.values[..., 0])
+    for day in (0, 15, 29):  # the range there is kappa times exp(g (t - 1/2))
+        expected = np.exp(-1 / (2 * np.exp(1.5 * ((day + 0.5) / 30 - 0.5))))
+        assert np.corrcoef(z[:, day], z[:, day + 1])[0, 1] == pytest.approx(expected, abs=0.02)
+    heat = (u.values > summaries.ALL_LEVELS).sum(axis=2)
+    for found, x in zip(summaries.summarise(u, XY[:1])["thirds"], np.array_split(heat, 3, axis=1), strict=True):
+        expected = [np.corrcoef(x[:, k:].ravel(), x[:, :-k].ravel())[0, 1] for k in (1, 3)]
+        np.testing.assert_allclose(found, expected, atol=0.002)

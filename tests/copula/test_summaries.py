@@ -122,7 +122,7 @@ def test_temperatures_are_not_taken_for_uniforms(small):
 def test_one_site_has_the_summaries_that_need_no_neighbours():
     field = copula.simulate(paper.DEPENDENCE, XY[:1], 60)
     found, u = summaries.summarise(field, XY[:1]), field.values
-    assert set(found.data_vars) == {"atdf", "runs", "blocks", "peaks"} and 0 not in found.sizes.values()
+    assert set(found.data_vars) == {"atdf", "runs", "blocks", "peaks", "thirds"} and 0 not in found.sizes.values()
     np.testing.assert_allclose(found["atdf"], [chi(u, 0.95, lag).item() for lag in range(11)], atol=1e-6)
     three = sliding_window_view(u > 0.9, 3, axis=1).all(axis=-1).sum() / u.size
     assert found["runs"].sel(any_u=0.9, long_length=3) == pytest.approx(three)
