@@ -356,6 +356,10 @@ say(
 # hot. The noise has the size $w$, and grows on hot days if $c > 0$; this $c$ is not the warming. Only the ranks of
 # $W^*$ matter, and $a = b = w = 0$ gives back the paper's copula.
 #
+# Weather may also change its pace through the season. In Korea a warm spell lasts a few days during the rains of June,
+# and weeks after them. So $F$ and $S$ follow a clock of their own, on which both ranges are multiplied by
+# $e^{g (t - 1/2)}$ when a share $t$ of the season has passed. We call $g$ the *slowing*; in the paper it is zero.
+#
 # > **Try it**
 # >
 # > Before `fields`, add the line `rich = replace(rich, local=0.2, local_growth=0.5)`. Which panel changes most?
@@ -377,7 +381,7 @@ from heatlib import copula
 def weather(
     p: copula.Dependence,
     km: NDArray,  # the distance between each pair of sites
-    lag: NDArray,  # the time between each pair of days
+    days: int,
     rng: np.random.Generator,
     years: int,
 ) -> NDArray:
@@ -387,7 +391,9 @@ def weather(
     def root(correlation: NDArray) -> NDArray:
         return np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
 
-    noise = rng.normal(size=(3, years, len(lag), len(km)))
+    noise = rng.normal(size=(3, years, days, len(km)))
+    clock = np.exp(-p.slowing * ((np.arange(days) - 0.5) / (days - 1) - 0.5)).cumsum()
+    lag = abs(clock[:, None] - clock)
     fast = root(copula.matern(lag, p.kappa, p.nu)) @ noise[0] @ root(space).T
     slow = root(copula.matern(lag, p.kappa_slow, 1.5)) @ noise[1] @ root(space).T
     a, b = p.slow, p.feedback
@@ -398,15 +404,16 @@ def weather(
 def storms(
     p: copula.Dependence,
     km: NDArray,
-    lag: NDArray,
+    days: int,
     rng: np.random.Generator,
 ) -> NDArray:
     """One season (day, site) of the logarithm of equation 4.2."""
     # Seasons without a storm lie below all others, in a random order.
-    felt = np.full((len(lag), len(km)), -1e12 * (1 + rng.random()))
+    felt = np.full((days, len(km)), -1e12 * (1 + rng.random()))
     for _ in range(rng.poisson(p.lam)):
-        peak, centre = rng.integers(len(lag)), rng.integers(len(km))
-        fading = lag[peak, :, None] / max(p.rho_t, 1e-7) + km[centre] / p.rho_s
+        peak, centre = rng.integers(days), rng.integers(len(km))
+        lag = abs(np.arange(days) - peak)
+        fading = lag[:, None] / max(p.rho_t, 1e-7) + km[centre] / p.rho_s
         felt = np.maximum(felt, rng.exponential() - fading)
     return felt
 
@@ -415,13 +422,12 @@ def simulate(p: copula.Dependence, xy: NDArray, years: int, days: int) -> NDArra
     """Uniform values (year, day, site), by equation 4.3."""
     rng = np.random.default_rng(1)
     km = copula.distances(xy, p.omega, p.eta)
-    lag = abs(np.arange(days)[:, None] - np.arange(days))
 
     def level(x: NDArray) -> NDArray:  # ranks among many years, in place of a formula
         return stats.rankdata(x, axis=0) / (years + 1)
 
-    r = 1 / (1 - level(np.array([storms(p, km, lag, rng) for _ in range(years)])))
-    w = 1 / (1 - level(weather(p, km, lag, rng, years)))
+    r = 1 / (1 - level(np.array([storms(p, km, days, rng) for _ in range(years)])))
+    w = 1 / (1 - level(weather(p, km, days, rng, years)))
     return level(r**p.delta * w ** (1 - p.delta))
 
 
@@ -432,7 +438,7 @@ def simulate(p: copula.Dependence, xy: NDArray, years: int, days: int) -> NDArra
 # every part.
 
 # %% tags=["book-only"]
-every = replace(base, delta=0.4, slow=0.2, feedback=-0.3, local=0.2, local_growth=0.5)
+every = replace(base, delta=0.4, slow=0.2, feedback=-0.3, local=0.2, slowing=1)
 sites = np.array([[0, 0], [150, 0], [0, 300]])
 both = simulate(every, sites, 4000, 30), copula.simulate(every, sites, 4000, 30).values
 spells = {}
@@ -506,8 +512,9 @@ plot.curves(summary)
 # | Blocks | how much the number of hot days varies between weeks, months and seasons | $a$, $\kappa_s$, $b$ |
 # | Peaks | how hot each season's hottest day is, and how far sites differ in it | $w$, $c$, $\delta$ |
 # | Contrasts | how far sites differ on the region's hottest days | $w$, $c$ |
+# | Thirds | how long the region's warmth lasts, in each third of the season | $g$ |
 #
-# The last five rows are heatlib's additions. A *spell* is a run of days on which the same share of the sites stays
+# The last six rows are heatlib's additions. A *spell* is a run of days on which the same share of the sites stays
 # hot. Spells are close to the heatwaves that we want to predict, and no statistic of pairs can see them.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}

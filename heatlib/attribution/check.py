@@ -2,6 +2,9 @@
 
 The same statistics are taken from the record and from many simulated ones with the same years, warming and gaps.
 They are listed in :mod:`heatlib.attribution.statistics`. The verdict rests on the worst of them.
+
+On the years that were fitted, the check fails a right model less often than LEVEL, since the fit has seen them. On
+years left out it must allow for the error of the whole fit, and has fewer years, so it finds only gross faults.
 """
 
 from typing import Any

@@ -19,12 +19,12 @@ from heatlib.studies.study import PAPER, Study
 SPELLS = [(0.95, 3), (0.95, 8), (0.8, 3), (0.8, 12)]
 SHOWN = ["delta", "theta", "eta", "kappa", "nugget", "slow", "local"]
 ONE_FIELD = {key: value for key, value in PAPER.items() if any(w in key for w in ("slow", "feedback", "local"))}
-RECORDS = 20
+RECORDS = 10
 
 
 def spells(trainer, table):
     """The chance that a day ends a spell at a site, and over 60% of the region, in the mean of simulated records."""
-    bank = trainer.simulate(10 * RECORDS, table, 21).mean("record")
+    bank = trainer.simulate(20 * RECORDS, table, 21).mean("record")
     by_length = [bank.sel(any_u=u, long_length=days, share=0.6) for u, days in SPELLS]
     return np.array([[one["runs"], one["long_spells"]] for one in by_length], float)
 
@@ -41,12 +41,12 @@ def recover(trainer, broad, truth, title):
     final, others = trainer.refine(broad, records.isel(record=0)), records.isel(record=slice(1, None))
     fits = xr.concat([trainer.estimate(final, others.isel(record=k)) for k in range(RECORDS)], "record")
     alike = nbe.estimate(nbe.train(final.bank, trainer.prior), others.isel(world=0))["estimate"]
-    rows = {"As a study": fits["estimate"], "Without the correction": fits["reading"], "All summaries alike": alike}
+    rows = {"As a study": fits["estimate"], "The network alone": fits["reading"], "All summaries alike": alike}
     common.show(f"{title}: median estimate (median error)", [row(*item, truth) for item in rows.items()])
     true = truth.to_xarray()
     held = ((fits["low"] <= true) & (true <= fits["high"])).mean("record")
     print("\nIntervals hold:", held.sel(parameter=SHOWN).to_series().to_dict())
-    ratio = spells(trainer, xr.concat([fits["estimate"]] * 10, "record")) / spells(trainer, truth)
+    ratio = spells(trainer, xr.concat([fits["estimate"]] * 20, "record")) / spells(trainer, truth)
     common.show(
         "Spells at the estimates, over those at the truth",
         [{"u": u, "Days": d, "Site": a, "Region": b} for (u, d), (a, b) in zip(SPELLS, ratio, strict=True)],

@@ -1,22 +1,26 @@
-"""The model check on six real records: python tests/benchmarks/records.py PART FOLDER [RECORD ...].
+"""The model check on ten real records: python tests/benchmarks/records.py PART FOLDER [RECORD ...].
 
-PART is `whole` (heatlib's model, saved in FOLDER), `paper`, `left-out`, `parts`, `power` or `smoothing`. The last two
-read the German fit that `whole` saved.
+PART is one of PARTS. `whole` fits heatlib's model and saves it in FOLDER, where `power`, `left-out-power` and
+`smoothing` read it; those three take Germany unless told otherwise. Each row is kept in FOLDER/rows as soon as it is
+done, so a run that is stopped goes on from there. Use a new FOLDER after a change to the code.
 """
 
+import json
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import common
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import heatlib
 from heatlib import gev
-from heatlib.attribution import check, steps
+from heatlib.attribution import check, statistics, steps
 from heatlib.base.job import Job
-from heatlib.plots import report
+from heatlib.plots import prose
 from heatlib.readers import inputs
 from heatlib.studies import pipeline
 from heatlib.studies.study import PAPER
@@ -25,13 +29,15 @@ from heatlib.studies.study import PAPER
 PAPERS = {"method": "paper", "network": "dense", "uncertainty": "calibrated", "summary_sites": 48}
 #: Smaller banks, for the models that are only compared.
 LIGHT = replace(
-    common.STANDARD, gibbs=400, nuts=200, bank=700, refine=1200, holdout=100, bootstrap=20, copulas=20, records=100
+    common.STANDARD, gibbs=400, nuts=200, bank=700, refine=1200, holdout=100, bootstrap=20, copulas=50, records=100
 )
+ENDS = ("", "_low", "_high")
 WITHOUT = {
     "nothing": {},
     "the cycle": {"seasonal_cycle": False},
     "the slow field (a, κₛ, b)": {k: PAPER[k] for k in ("prior_slow", "prior_kappa_slow", "prior_feedback")},
     "local noise (w, c)": {k: PAPER[k] for k in ("prior_local", "prior_local_growth")},
+    "slowing (g)": {"prior_slowing": PAPER["prior_slowing"]},
     "the matched tail": {"extremal_index": "constant"},
 }
 
@@ -40,7 +46,10 @@ def judged(comparison):
     table = check.table(comparison)
     worst = table.loc[table["score"].abs().idxmax()]
     words = "{score:.1f}: {statistic}, {group}; {observed:.3g} against {simulated:.3g}".format(**worst)
-    return {"p": check.p_value(comparison), "RMS score": np.sqrt((table["score"] ** 2).mean()), "Worst": words}
+    row = {"p": check.p_value(comparison), "RMS score": np.sqrt((table["score"] ** 2).mean()), "Worst": words}
+    wide, straight = table.query("group == 'wide spells'"), comparison["group"].values != statistics.CURVATURE
+    row["p without curvature"] = check.p_value(comparison.isel(statistic=straight))
+    return row | {"Wide spells, model over record": ", ".join(f"{x:.2f}" for x in wide["simulated"] / wide["observed"])}
 
 
 def maxima_error(fit):
@@ -59,75 +68,135 @@ def fitted(study, sizes):
     return pipeline.fit_record(inputs.load(study), Job(study, sizes=sizes))
 
 
+def headline(row):
+    return {
+        column: prose.interval(row, column) for column in ("return_period", "probability_ratio", "intensity_change")
+    }
+
+
 def whole(name, folder):
     fit = heatlib.fit(common.real(name))
     fit.save(folder / name)
-    row = fit.answer.headline
-    print(fit, report.finding(row, fit.question.subject), report.monte_carlo(row), sep="\n", flush=True)
-    return [judged(fit.comparison) | {"Maxima less GEV (K)": maxima_error(fit)}]
+    return judged(fit.comparison) | {"Maxima less GEV (K)": maxima_error(fit)} | headline(fit.answer.headline)
 
 
 def paper(name, folder):
-    fit = fitted(common.real(name, **PAPERS), replace(LIGHT, records=200))
-    return [judged(fit.comparison) | {"Maxima less GEV (K)": maxima_error(fit)}]
+    fit = fitted(common.real(name, event=None, **PAPERS), replace(LIGHT, records=200))
+    return judged(fit.comparison) | {"Maxima less GEV (K)": maxima_error(fit)}
 
 
-def held_out(name, sizes=None, **settings):
-    """Fit every other year, and keep the check of the rest."""
+def alternate(name, **settings):
+    """The study that fits every other year."""
     first, last = common.real(name).years
-    fit = fitted(common.real(name, leave_out=list(range(first + 1, last + 1, 2)), **settings), sizes)
-    return judged(fit.comparison.isel(statistic=fit.comparison["years"].values == "left out"))
+    return common.real(name, event=None, leave_out=list(range(first + 1, last + 1, 2)), **settings)
 
 
-def left_out(name, folder):
-    return [held_out(name)]
+def of_years(comparison, years):
+    return comparison.isel(statistic=comparison["years"].values == years)
 
 
-def parts(name, folder):
-    return [{"Without": label} | held_out(name, LIGHT, **settings) for label, settings in WITHOUT.items()]
+def left_out(name, folder, sizes=None, **settings):
+    return judged(of_years(fitted(alternate(name, **settings), sizes).comparison, "left out"))
 
 
-def power(name, folder, records=200):
-    """How often records drawn from the fit fail the check of that fit, and of fits with another trend."""
-    model = heatlib.open(folder / name).generator
-    one, mean = model.data.sel(world="factual", drop=True), float(model.data["gmst"].mean())
+def seeded(name, folder, seed):
+    row = heatlib.fit(common.real(name, seed=seed)).answer.headline
+    return {key + end: float(row[key + end]) for key in ("return_period", "probability_ratio") for end in ENDS}
 
-    def trend(values, factor):
+
+def with_trend(model, factor):
+    """The model with its slopes on warming multiplied, and the same climate at the record's mean warming."""
+
+    def trend(values):
         slope = values.sel(coef="gmst", drop=True)
-        return values + (factor - 1) * slope * xr.where(values["coef"] == "gmst", 1, -mean)
+        return values + (factor - 1) * slope * xr.where(values["coef"] == "gmst", 1, -float(model.data["gmst"].mean()))
 
-    def copies(factor, seed):
-        tail = model.tail.assign({key: trend(model.tail[key], factor) for key in ("mu", "log_sigma")})
-        changed = replace(model, alpha=trend(model.alpha, factor), tail=tail)
-        given = one["anomaly"], one["gmst"], model.dependence, changed.by_year(one), model.region
+    tails = {key: getattr(model, key) for key in ("tail", "tail_draws")}
+    tails = {key: tail.assign(mu=trend(tail["mu"]), log_sigma=trend(tail["log_sigma"])) for key, tail in tails.items()}
+    return replace(model, alpha=trend(model.alpha), alpha_draws=trend(model.alpha_draws), **tails)
+
+
+def with_kappa(model, factor):
+    copulas = model.copulas * xr.where(model.copulas["parameter"] == "kappa", factor, 1)
+    return replace(model, dependence=replace(model.dependence, kappa=factor * model.dependence.kappa), copulas=copulas)
+
+
+FAULTS = {
+    "None": lambda model: model,
+    "κ × 0.7": partial(with_kappa, factor=0.7),
+    "κ × 2": partial(with_kappa, factor=2),
+    "Trend removed": partial(with_trend, factor=0),
+    "Trend reversed": partial(with_trend, factor=-1),
+    "Trend doubled": partial(with_trend, factor=2),
+}
+
+
+def left_out_power(name, folder, seed):
+    """Draw a record from the fit, refit every other year of it, and check that fit as it is and with each fault."""
+    truth, job = heatlib.open(folder / name).generator, Job(alternate(name, seed=seed), sizes=LIGHT)
+    truth = replace(truth, data=truth.data.assign(adjusted=truth.data["anomaly"]))
+    data = pipeline.prepare(inputs.load(job.study), job)
+    record = data["anomaly"].copy(data=truth.replicate(seed).values[None])
+    results = pipeline.fit_margins(data := data.assign(anomaly=record, adjusted=record), job)
+    model = heatlib.Fit(job, results | pipeline.fit_dependence(results["bsqr"][""]["uniform"], data, job)).generator
+    found = {fault: steps.examine(FAULTS[fault](model)) for fault in ("None", "κ × 0.7", "κ × 2", "Trend removed")}
+    return {
+        f"{fault}, {years}": float(check.verdict(of_years(comparison, years)) == "fail")
+        for fault, comparison in found.items()
+        for years in ("fitted", "left out")
+    }
+
+
+def power(name, folder, fault, records=200):
+    """How often records drawn from the fit fail the check of that fit with a fault. Nothing is refitted."""
+    model = heatlib.open(folder / name).generator
+    one = model.data.sel(world="factual", drop=True)
+
+    def copies(model, seed):
+        given = one["anomaly"], one["gmst"], model.dependence, model.by_year(one), model.region
         return check.compare(*given, records=records, seed=seed, cycle=model.cycle)
 
-    truth, rows = copies(1, 0)["simulated"], []
-    for label, factor in {"right": 1, "removed": 0, "reversed": -1, "doubled": 2}.items():
-        reference = copies(factor, 1)
-        failed = [check.verdict(reference.assign(observed=record)) == "fail" for record in truth]
-        rows.append({"Trend": label, "Fails": f"{np.mean(failed):.1%}"})
-    return rows
+    reference, truth = copies(FAULTS[fault](model), 1), copies(model, 0)["simulated"]
+    return {"Fails": np.mean([check.verdict(reference.assign(observed=record)) == "fail" for record in truth])}
 
 
-def smoothing(name, folder):
-    """The headline with other windows for GMST. The margins are fitted anew, and the copula is kept."""
-    rows, kept = [], heatlib.open(folder / name).results
-    for years in (1, 4, 10):
-        job = Job(common.real(name, gmst_smoothing=years))
-        fit = heatlib.Fit(
-            job, pipeline.fit_margins(pipeline.prepare(inputs.load(job.study), job), job) | {"nbe": kept["nbe"]}
-        )
-        row = steps.answer(fit.generator, fit.question).headline
-        columns = {
-            column: report.interval(row, column)
-            for column in ("return_period", "probability_ratio", "intensity_change")
-        }
-        rows.append({"Years": years, "Warming (K)": row["warming"], **columns})
-    return rows
+def smoothing(name, folder, years):
+    """The headline with another window for GMST. The margins are fitted anew, and the copula is kept."""
+    job, kept = Job(common.real(name, gmst_smoothing=years)), heatlib.open(folder / name).results["nbe"]
+    fit = heatlib.Fit(job, pipeline.fit_margins(pipeline.prepare(inputs.load(job.study), job), job) | {"nbe": kept})
+    return {"Warming (K)": float(fit.answer.headline["warming"])} | headline(fit.answer.headline)
+
+
+#: Each part's rows by their labels, and its records.
+PARTS = {
+    "whole": ({"": whole}, common.RECORDS),
+    "paper": ({"": paper}, common.RECORDS),
+    "left-out": ({"": left_out}, common.RECORDS),
+    "parts": ({f"Without {k}": partial(left_out, sizes=LIGHT, **v) for k, v in WITHOUT.items()}, common.RECORDS),
+    "seeds": ({f"Seed {k}": partial(seeded, seed=k) for k in range(1, 6)}, ["germany", "korea", "spain"]),
+    "power": ({fault: partial(power, fault=fault) for fault in FAULTS}, ["germany"]),
+    "left-out-power": ({f"Record {k}": partial(left_out_power, seed=k) for k in range(1, 21)}, ["germany"]),
+    "smoothing": ({f"{k} years": partial(smoothing, years=k) for k in (1, 4, 10)}, ["germany"]),
+}
+
+
+def main(part, folder, *names):
+    (cases, default), folder, rows = PARTS[part], Path(folder), []
+    for name in names or default:
+        for label, case in cases.items():
+            if not (path := folder / "rows" / part / f"{name} {label}.json").exists():
+                row = json.dumps(case(name, folder))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(row)
+            rows.append({"Record": name} | ({"Case": label} if label else {}) | json.loads(path.read_text()))
+            print(rows[-1], flush=True)
+    common.show(part, rows)
+    by_record = pd.DataFrame(rows).drop(columns="Case", errors="ignore").groupby("Record")
+    if part == "seeds":
+        common.show("The highest over the lowest", (by_record.max() / by_record.min()).reset_index())
+    if part == "left-out-power":
+        common.show("The share that fails", by_record.mean().T.reset_index(names="Fault, years"))
 
 
 if __name__ == "__main__":
-    part = {f.__name__.replace("_", "-"): f for f in (whole, paper, left_out, parts, power, smoothing)}[sys.argv[1]]
-    for name in sys.argv[3:] or (["germany"] if part in (power, smoothing) else common.RECORDS):
-        common.show(name, part(name, Path(sys.argv[2])))
+    main(*sys.argv[1:])

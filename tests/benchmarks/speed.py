@@ -1,7 +1,6 @@
 """The kernels beside their baselines, and their growth with sites and years: python tests/benchmarks/speed.py."""
 
 import resource
-import sys
 import time
 import warnings
 
@@ -14,6 +13,7 @@ import xarray as xr
 from heatlib import attribution, nbe
 from heatlib.attribution import margins, montecarlo
 from heatlib.bsqr import quantreg
+from heatlib.copula import paper, plain
 from heatlib.nbe.prior import Prior
 from heatlib.studies import synthetic
 from heatlib.studies.study import Study
@@ -51,10 +51,7 @@ def monte_carlo(xy, summers):
 def against_baselines():
     import statsmodels.api as sm
 
-    sys.path.append(str(common.need(common.SHARED / "yardstick")))
-    import plain_copula as plain
-
-    yardstick, bank = timed(plain.seconds_per_sample, 2)[0] / 2, {}
+    summer, bank = timed(plain.simulate, paper.DEPENDENCE, GRID, 171, 92)[0] / 171, {}
     for workers in (1, 2):
         nbe.simulate_bank(
             GRID, 40, years=2, workers=workers, prior=Prior.from_study(Study()), ranks=True
@@ -76,11 +73,10 @@ def against_baselines():
             ]
             theirs, excess = theirs + seconds / 3, max(excess, loss[0] / loss[1] - 1)
 
-    summer = timed(plain.simulate, plain.GRID, 342, 92, np.random.default_rng(0), **plain.PAPER)[0] / 342
     monte_carlo(GRID, 10)
     rows = [
-        ("Bank, the paper's model: a record", yardstick, bank[1]),
-        ("Bank, the default model: a record", yardstick, default),
+        ("Bank, the paper's model: a record with summaries, against one without", 171 * summer, bank[1]),
+        ("Bank, the default model: the same", 171 * summer, default),
         ("Bank, two cores against one", bank[1], bank[2]),
         ("Quantile regression: a site", theirs, ours / 120),
         ("Monte Carlo: a summer", summer, timed(monte_carlo, GRID, 30_000)[0] / 30_000),
