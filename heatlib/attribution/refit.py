@@ -158,7 +158,7 @@ def headline(generator: Generator, question: Question, data: xr.Dataset, curved:
     """The headline's row of ``event.csv``, from the generator that :func:`varied` gives."""
     climates = question.warming.sel(climate=[COUNTERFACTUAL, question.reference])
     other = varied(generator, data, float(climates[1]), curved)
-    return steps.answer(other, replace(question, targets=question.targets[:1], warming=climates), 1 / 16).rows[:1]
+    return steps.answer(other, replace(question, targets=question.targets[:1], warming=climates), 1).rows[:1]
 
 
 def both_ways(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:
