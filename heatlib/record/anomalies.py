@@ -53,13 +53,14 @@ def climatology(
     if _shares_reference(tasmax, world):
         reference = reference.sel(world="counterfactual", drop=True).expand_dims(world=tasmax["world"].values)
     count = reference.count("year")
-    fewest = count.min([dim for dim in count.dims if dim != "site"])
-    if (fewest < MIN_BASELINE).any():
-        worst = fewest.isel(site=int(np.argmin(fewest.values)))
+    if count.min() < MIN_BASELINE:
+        at = dict(zip(count.dims, np.unravel_index(count.values.argmin(), count.shape), strict=True))
+        worst = count.isel(at)
         name = worst["name"].item() if "name" in worst.coords else worst["site"].item()
         raise InputError(
-            f"Site {name} has only {int(worst)} values for some calendar day in {years.start} to {years.stop}; "
-            f"a daily mean needs {MIN_BASELINE}. Set a longer or later baseline, or leave the site out."
+            f"Site {name} has only {int(worst)} values for day {at['day'] + 1} of the season in {years.start} to "
+            f"{years.stop}; a daily mean needs {MIN_BASELINE}. Set a longer or later baseline, or leave the site out."
+            + " No site has that day, so give the days around the season too." * (count.max("site").min().item() == 0)
         )
     return reference.mean("year").rename("climatology").drop_attrs(deep=False).assign_attrs(units="degC")
 

@@ -42,7 +42,8 @@ class Season(Download):
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(self._beside("lock")):
             if again or not self.path.exists():
-                store.write_bytes(self.path, self._joined().to_netcdf(engine="h5netcdf"))
+                # HDF5 stamps its files with the time, so that unchanged values would make results stale.
+                store.write_bytes(self.path, self._joined().to_netcdf(engine="scipy"))
         return self.path
 
     def _joined(self) -> xr.Dataset:

@@ -9,6 +9,7 @@ from heatlib.base.errors import InputError
 from heatlib.readers.assembling import seasons
 from heatlib.readers.assembling.assembly import event_season, is_clustered
 from heatlib.readers.assembling.selection import Selection
+from heatlib.readers.formats import dates, names
 from heatlib.readers.notes import Notes
 from heatlib.readers.options import InputOptions
 from heatlib.readers.services import observed
@@ -90,16 +91,14 @@ def _pick(inventory: str, options: InputOptions, years: list[int], notes: Notes)
     return [_file(f"by_station/{station}.csv.gz", options, keep, optional=True) for station in fit["id"]]
 
 
-def _days(file: Download) -> np.ndarray:
-    """The days on which a station has a value without a quality flag."""
-    found = re.findall(rb",(\d{8}),TM(?:AX|IN),(?!-9999)[^,]+,[^,]*, ?,", file.path.read_bytes())
-    return np.array(found, "S8").astype(int)
-
-
-def _is_settled(files: list[Download], lists: list[Download], end: int) -> bool:
-    """Whether all was fetched well after the day `end`, and the values reach it."""
-    fresh = all(observed.is_settled(file, end) for file in [*lists, *files])
-    return fresh and any(_days(file).max(initial=0) >= end for file in files)
+def _days(file: Download, quantity: str) -> np.ndarray:
+    """The days that have a value without a quality flag, dated by the hour of reading as the readers will date them."""
+    if quantity == "mean":
+        return np.intersect1d(_days(file, "maximum"), _days(file, "minimum"))
+    line = rb",(\d{8}),%b,(?!-9999)[^,]+,[^,]*, ?,[^,\n]*,?(\d*)" % ELEMENTS[quantity]
+    rows = [(int(day), int(hour or 0)) for day, hour in re.findall(line, file.path.read_bytes())]
+    days, read_at = np.array(rows, int).reshape(-1, 2).T
+    return dates.shifted(days, -1 * ((read_at > 0) & (read_at < 100 * names.USUAL_HOURS[quantity])))
 
 
 def _with_baseline(files: list[Download], options: InputOptions, years: list[int], notes: Notes) -> list[Download]:
@@ -108,7 +107,7 @@ def _with_baseline(files: list[Download], options: InputOptions, years: list[int
     days = seasons.season_days(np.setdiff1d(np.arange(first, last + 1), options.skip_years), options.season, "standard")
     notes.name("Stations that GHCN-Daily lists but has no file for", (f.path.stem for f in files if not f.is_held()))
     files = [file for file in files if file.is_held()]
-    kept = [file for file in files if np.isin(days, _days(file)).sum(axis=0).min() >= MIN_BASELINE]
+    kept = [file for file in files if np.isin(days, _days(file, options.quantity)).sum(axis=0).min() >= MIN_BASELINE]
     remark = f"under {MIN_BASELINE} values for some calendar day of the baseline {first}-{last}"
     if not kept:
         raise InputError(f"Each station has {remark}, or no file. Set a later `baseline`, or start `years` later.")
@@ -126,7 +125,9 @@ def plan(options: InputOptions, online: bool) -> Plan | None:
         lists = [inventory, stations := _file("ghcnd-stations.txt", options)]
         end = int(seasons.season_days(np.array([last]), options.season, "standard")[0, -1])
         try:
-            settled = _is_settled(_pick(inventory.path.read_text(), options, years, Notes()), lists, end)
+            files = _pick(inventory.path.read_text(), options, years, Notes())
+            fresh = all(observed.is_settled(file, end) for file in [*lists, *files])
+            settled = fresh and any(_days(file, options.quantity).max(initial=0) >= end for file in files)
         except (FileNotFoundError, InputError):  # a newer inventory may know better
             settled = False
         if not settled:

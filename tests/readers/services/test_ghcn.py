@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -31,15 +32,16 @@ def enter(server, station, lon, lat, first, last, element="TMAX TMIN"):
 
 
 def publish(server, number, start="1990", end="2019-12-31", lon=-95, gap=(), flagged=""):
-    """Serve a station's Julys, and return them in degC."""
+    """Serve a station's Julys, and return them in degC. It is read at 07:00, so a maximum bears the next date."""
     days = pd.date_range("1940", "2030")
     tenths = pd.Series(np.random.default_rng(number).integers(200, 420, len(days)), days)[start:end]
     tenths = tenths[(tenths.index.month == 7) & ~tenths.index.year.isin(gap)]
     station = f"US{'CP'[number == 1]}000000{number:02d}"
     enter(server, station, lon, 31 + number / 2, tenths.index[0].year, tenths.index[-1].year)
     rows = [
-        f"{station},{day},TMAX,{value},,{'I' * (day == flagged)},7,0700\n{station},{day},TMIN,100,,,7,0700\n"
-        for day, value in zip(tenths.index.strftime("%Y%m%d"), tenths, strict=True)
+        f"{station},{day + pd.Timedelta(days=1):%Y%m%d},TMAX,{value},,{'I' * (f'{day:%Y%m%d}' == flagged)},7,0700\n"
+        f"{station},{day:%Y%m%d},TMIN,{value - 100},,,7,0700\n"
+        for day, value in tenths.items()
     ]
     server.files[f"/daily/by_station/{station}.csv.gz"] = gzip.compress("".join(rows).encode(), mtime=0)
     return tenths / 10
@@ -104,6 +106,16 @@ def test_every_station_that_is_kept_has_the_default_baseline(server):
     assert "baseline 1940-1969, dropped: USC00000006" in found.attrs["notes"]
 
 
+def test_a_baseline_is_counted_by_the_days_that_morning_readings_belong_to(server):
+    for number in range(2):
+        publish(server, number)
+    path = "/daily/by_station/USC00000000.csv.gz"
+    rows = gzip.decompress(server.files[path]).splitlines(keepends=True)
+    server.files[path] = gzip.compress(b"".join(row for row in rows if not re.search(b",(199.|200.|2010)0801,", row)))
+    found = load(Study(**SETTINGS))
+    assert found.sizes["site"] == 1 and "baseline 1990-2019, dropped: USC00000000" in found.attrs["notes"]
+
+
 def test_a_dense_network_is_thinned_evenly(server, monkeypatch):
     monkeypatch.setattr(ghcn, "MOST_STATIONS", 5)
     for number in range(17):
@@ -134,6 +146,6 @@ def test_what_the_inventory_rules_out_is_refused_before_fetching(settings, messa
 
 def test_each_quantity_has_its_own_values_in_one_cache(server):
     maxima = publish(server, 0).to_numpy()
-    for quantity, expected in {"maximum": maxima, "minimum": 10, "mean": (maxima + 10) / 2}.items():
+    for quantity, expected in {"maximum": maxima, "minimum": maxima - 10, "mean": maxima - 5}.items():
         found = load(Study(**SETTINGS, quantity=quantity, screening=False))
         np.testing.assert_allclose(found["tasmax"].values.ravel(), expected)
