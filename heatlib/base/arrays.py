@@ -27,6 +27,7 @@ def distances(xy_km: ArrayLike, omega: float = 0.0, eta: float = 1.0) -> NDArray
     Args:
         xy_km: East and north (site, 2), in km.
         omega: The rotation, in radians.
+        eta: The ratio of the long axis to the short one.
 
     Returns:
         Distances (site, site), in km.

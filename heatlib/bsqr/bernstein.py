@@ -13,10 +13,7 @@ _EDGE_SCORE, _QUARTILE_SCORE = special.ndtri([EDGE, 0.75])
 
 
 def basis(tau: ArrayLike) -> NDArray:
-    """The TERMS polynomials of degree TERMS - 1 at each level, along a new last axis. They sum to one.
-
-    Returns:
-        The polynomials' values (..., term).
+    """The TERMS polynomials of degree TERMS - 1 at each level, as (..., term). They sum to one.
 
     >>> float(basis(0.3).sum().round(12))
     1.0
@@ -27,20 +24,12 @@ def basis(tau: ArrayLike) -> NDArray:
 
 
 def increment_basis(tau: ArrayLike) -> NDArray:
-    """The basis that acts on increments, whose running sums are the coefficients.
-
-    Returns:
-        Its values (..., term).
-    """
+    """The basis (..., term) that acts on increments, whose running sums are the coefficients."""
     return basis(tau) @ np.tril(np.ones((TERMS, TERMS)))
 
 
 def extended_basis(score: ArrayLike) -> NDArray:
-    """The basis at normal scores. Past the edge a curve is a line in the score, through its quartile and its edge.
-
-    Returns:
-        Its values (..., term).
-    """
+    """The basis (..., term) at normal scores. Past the edge a curve is the line through its quartile and its edge."""
     score = np.asarray(score, dtype=float)
     inside = np.clip(score, -_EDGE_SCORE, _EDGE_SCORE)
     at_edge, at_quartile = basis(special.ndtr(inside)), basis(np.where(score > 0, 0.75, 0.25))
@@ -52,15 +41,7 @@ _AT_NODES = extended_basis(_NODES)
 
 
 def invert(alpha: NDArray, x: NDArray) -> NDArray:
-    """The normal scores at which curves ``alpha`` (curve, term) take the values ``x`` (curve, ...).
-
-    Args:
-        alpha: Rising coefficients, in K.
-        x: Anomalies, in K.
-
-    Returns:
-        Scores, in the shape of ``x``.
-    """
+    """The normal scores at which rising curves ``alpha`` (curve, term) take the values ``x`` (curve, ...), all in K."""
     return np.array([np.interp(values, _AT_NODES @ a, _NODES) for a, values in zip(alpha, x, strict=True)])
 
 
@@ -84,18 +65,11 @@ def level(score: NDArray) -> NDArray:
 
 
 def uncross(increments: NDArray, precision: NDArray, limits: NDArray) -> NDArray:
-    """Move each draw (draw, coef, term) to the nearest set of increments whose curves do not cross.
+    """Move one site's draws (draw, coef, term), in K and K per unit of the covariate, so that no curves cross.
 
     Curves rise for all covariates within ``limits`` (covariate, 2) if the increments after the first are positive at
-    each corner of that box. Distance is measured by ``precision``, so well-determined features move least.
-    This is a least-distance problem, solved through non-negative least squares (Lawson and Hanson).
-
-    Args:
-        increments: One site's draws, in K and K per unit of the covariate.
-        precision: Their precision (coef x term, coef x term).
-
-    Returns:
-        The moved draws, in the shape of ``increments``.
+    each corner of that box. The move is the shortest by ``precision`` (coef x term, coef x term), so well-determined
+    features move least. It is found through non-negative least squares (Lawson and Hanson).
     """
     corners = np.array([[1.0, *corner] for corner in itertools.product(*limits)])
     rows = np.kron(corners, np.eye(TERMS)[1:])

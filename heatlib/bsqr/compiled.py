@@ -134,13 +134,10 @@ def _move_base(
 
 @numba.njit(**_OPTIONS)
 def run(model: tuple, state: tuple, noise: tuple, increments: NDArray, hyper: NDArray) -> None:
-    """Advance a chain by one sweep for each row of ``hyper``.
+    """Advance a chain's ``state`` in place, with the fixed arrays of a ``gibbs.Sampler`` as ``model``.
 
-    Args:
-        model: The fixed arrays of a :class:`heatlib.bsqr.gibbs.Sampler`.
-        state: The chain's latent estimates, means, log variances, range nodes and skew-normal; changed in place.
-        increments: Filled with the draws (sweep, coef, term, site).
-        hyper: Filled with the log variances, the range nodes and the skew-normal (sweep, 2 coefs + 3).
+    Each sweep fills a row of ``increments`` (sweep, coef, term, site), and one of ``hyper`` (sweep, 2 coefs + 3) with
+    the log variances, the range nodes and the skew-normal.
     """
     beta, basis, sd, remainder, to_channels, gains, to_terms, to_means, values, vectors, ones, centring, slope_sd = (
         model

@@ -64,11 +64,9 @@ def _split(covariance: NDArray, p: int) -> tuple[list[NDArray], NDArray, NDArray
 class Sampler:
     """What all chains of one fit share.
 
-    Args:
-        beta: The first stage's estimates (site, coef, level), for centred covariates.
-        covariance: Their error covariance at each site (site, coef x level, coef x level).
-        distance: The distances between sites (site, site), in km.
-        slope_sd: The prior sd of a slope's regional level, in K per K; 0 centres the slopes on zero.
+    It takes the first stage's estimates ``beta`` (site, coef, level) for centred covariates, their error ``covariance``
+    (site, coef x level, coef x level), the levels ``tau``, the ``distance`` (site, site) in km, and the prior sd of a
+    slope's regional level in K per K. A ``slope_sd`` of 0 centres the slopes on zero.
     """
 
     def __init__(self, beta: NDArray, covariance: NDArray, tau: NDArray, distance: NDArray, slope_sd: float) -> None:
@@ -90,9 +88,8 @@ class Sampler:
     def blocks(self, sweeps: int, seed: list[int]) -> Iterator[tuple[NDArray, NDArray]]:
         """Run one chain, in blocks of ``BLOCK`` sweeps, after a warm-up of a quarter as many.
 
-        Yields:
-            The increments (sweep, site, coef, term), and the hyperparameters (sweep, 2 coefs + 3): each
-            coefficient's sd, each one's range in km, and the skew-normal's mean, sd and skewness.
+        A block has the increments (sweep, site, coef, term), and the hyperparameters (sweep, 2 coefs + 3): each
+        coefficient's sd, each one's range in km, and the skew-normal's mean, sd and skewness.
         """
         rng, (p, levels, n) = np.random.default_rng(seed), self.beta.shape
         omega = np.array([self.line[1], np.log(self.line[0]), 0.0]) + rng.normal(0, 0.1, 3)
@@ -116,16 +113,6 @@ class Sampler:
 def chain(
     beta: NDArray, covariance: NDArray, tau: NDArray, distance: NDArray, slope_sd: float, sweeps: int, seed: list[int]
 ) -> tuple[NDArray, NDArray]:
-    """One whole chain of a :class:`Sampler`.
-
-    Args:
-        beta: The first stage's estimates (site, coef, level), for centred covariates.
-        covariance: Their error covariance at each site (site, coef x level, coef x level).
-        distance: The distances between sites (site, site), in km.
-        slope_sd: The prior sd of a slope's regional level, in K per K.
-
-    Returns:
-        The increments (sweep, site, coef, term) and the hyperparameters (sweep, 2 coefs + 3).
-    """
+    """One whole chain of the :class:`Sampler` with these arguments: its blocks, joined."""
     increments, hyper = zip(*Sampler(beta, covariance, tau, distance, slope_sd).blocks(sweeps, seed), strict=True)
     return np.concatenate(increments), np.concatenate(hyper)

@@ -97,14 +97,9 @@ def _next_crossing(x: NDArray, count: int, below: int, height: float, speed: flo
 
 
 def solve(values: NDArray, c: NDArray, levels: NDArray) -> NDArray:
-    """Exact coefficients (coef, level) for one site's (year, day) values and the design ``c``.
+    """Exact coefficients (coef, level), in K and K per unit of the covariate, for one site.
 
-    Args:
-        values: Anomalies in K, NaN where missing.
-        c: The design (year, coef), with the intercept first.
-
-    Returns:
-        The coefficients, in K and K per unit of the covariate.
+    Its ``values`` (year, day) are in K, with NaN in gaps. The design ``c`` (year, coef) has the intercept first.
     """
     x, count = np.sort(values.astype(float), axis=1), np.isfinite(values).sum(axis=1)
     # A shift far below any thermometer's resolution breaks ties; the answer is read off the unshifted values.

@@ -46,14 +46,7 @@ def _above(mass: NDArray, mean: NDArray, sd: NDArray) -> NDArray:
 
 
 def scores(slow: float, feedback: float, local: float, local_growth: float) -> NDArray:
-    """The table that takes :math:`Y` to a standard normal value, for :math:`a`, :math:`b`, :math:`w` and :math:`c`.
-
-    Args:
-        slow: a, the slow field's share of the variance.
-
-    Returns:
-        Normal scores at the nodes that :func:`normalise` uses.
-    """
+    """The table by which :func:`normalise` takes Y to a normal score. The arguments are a, b, w and c."""
     sd = np.sqrt(1 - slow) * np.exp(-feedback * _SLOW - feedback**2)
     above = _above(_SLOW_MASS, np.sqrt(slow) * _SLOW, sd)
     if local:
@@ -64,11 +57,7 @@ def scores(slow: float, feedback: float, local: float, local_growth: float) -> N
 
 @numba.njit(**kernels.FAST)
 def blend(fast: NDArray, slow_field: NDArray, slow: float, feedback: float) -> None:
-    """Overwrite the ``fast`` field with :math:`X`.
-
-    Args:
-        slow: a, the slow field's share of the variance.
-    """
+    """Overwrite the ``fast`` field with :math:`X`, for a share ``slow`` of the variance in the slow field."""
     root, b, offset = np.float32(np.sqrt(slow)), np.float32(feedback), np.float32(np.log(1 - slow) / 2 - feedback**2)
     for i in range(len(fast)):
         fast[i] = root * slow_field[i] + fast[i] * kernels.exp(offset - b * slow_field[i])

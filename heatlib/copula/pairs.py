@@ -15,15 +15,7 @@ from heatlib.base import kernels
 
 
 def grade(field: NDArray, levels: NDArray, blank: int) -> NDArray:
-    """How many ``levels`` each value exceeds.
-
-    Args:
-        field: Values (site, year, day) on any rising scale.
-        blank: The number of blank days to put after each season.
-
-    Returns:
-        The counts (site, year, day), as bytes.
-    """
+    """How many ``levels`` each value (site, year, day) exceeds, as bytes, with ``blank`` days after each season."""
     counts = np.zeros(field.shape, np.uint8)
     for level in levels.astype(field.dtype):
         counts += (field > level).view(np.uint8)
@@ -63,12 +55,9 @@ def _aligned(rows: int, words: int) -> NDArray:
 
 
 def chi(over: NDArray, days: int, lags: int) -> NDArray:
-    """P(site k exceeds on day d + lag | site i exceeds on day d); 0 if i never does.
+    """P(site k exceeds on day d + lag | site i exceeds on day d) as (i, lag, k); 0 if i never does.
 
-    Args:
-        over: Flags (site, year, day), with at least ``lags - 1`` blank days as from :func:`grade`.
-        days: The length of the season.
-        lags: The number of lags, from 0 days.
+    ``over`` has flags (site, year, day) for seasons of ``days``, each with at least ``lags - 1`` blank days after it.
     """
     n, years, padded = over.shape
     words, in_season = -(-years * padded // 2048) * 32, np.tile(np.arange(padded) < days, years)  # whole registers
@@ -105,14 +94,10 @@ def _histogram(values: NDArray, counts: NDArray) -> None:
 
 
 def spells(grade: NDArray, levels: int, lengths: NDArray) -> tuple[NDArray, NDArray]:
-    """Count the days on which exactly k sites have exceeded a level for some days running.
+    """Count the days (level, length, k) on which exactly k sites have exceeded a level for some days running.
 
-    Args:
-        grade: From :func:`grade`, with a blank day at least, for at most 255 sites.
-        lengths: In days, rising from 1.
-
-    Returns:
-        The counts as [level, length, k], and the number of sites above each level as [level, year, day].
+    ``grade`` has at most 255 sites and at least one blank day, and ``lengths`` rise from 1 day. The second result is
+    the number of sites above each level (level, year, day).
     """
     n, years, padded = grade.shape
     hot = np.zeros((levels, len(lengths), years * padded), np.uint8)
@@ -142,12 +127,8 @@ def _madogram(day: NDArray, site: NDArray, value: NDArray, cell: NDArray, work: 
 def madogram(day: NDArray, site: NDArray, value: NDArray, cell: NDArray, cells: int) -> NDArray:
     """Sum over days of half the mean absolute difference between exceedances, by cell of displacement.
 
-    Args:
-        day: Each exceedance's day, counted through the record, in rising order.
-        cell: Each pair's cell (site, site), where ``cells`` itself means none.
-
-    Returns:
-        The sums (cell).
+    The exceedances come in the order of their ``day`` in the record. Each pair has a ``cell`` (site, site), where the
+    value ``cells`` means none.
     """
     total, work = np.zeros(cells), np.zeros((2, cells + 1), np.float32)
     _madogram(day, site.astype(np.uint32), value.astype(np.float32), cell, work, total)

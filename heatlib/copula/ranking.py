@@ -34,16 +34,10 @@ def _rank(field: NDArray, where: NDArray, counts: NDArray, levels: NDArray) -> N
 
 
 def ranked(latent: NDArray) -> NDArray:
-    """Turn latent values into the levels of their ranks at each site, by counting them in bins.
+    """Overwrite latent values (site, year, day) with the levels of their ranks at each site. NaN stays NaN.
 
-    That is several times faster than sorting. Values in one bin tie, which moves a level by about 0.001 at most, and
-    hardly any among the hottest days.
-
-    Args:
-        latent: From :meth:`heatlib.copula.Simulator.latent` (site, year, day), with NaN in gaps. It is overwritten.
-
-    Returns:
-        Levels (site, year, day) between 0 and 1, with the same gaps.
+    Counting in bins is several times faster than sorting. Values in one bin tie, which moves a level by about 0.001 at
+    most, and hardly any among the hottest days.
     """
     flat, levels = latent.reshape(len(latent), -1), np.full(_BINS + 1, np.nan, np.float32)
     _rank(flat, np.empty(flat.shape[1], np.uint16), np.empty(_BINS + 1, np.int32), levels)

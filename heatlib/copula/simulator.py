@@ -82,11 +82,7 @@ PARAMETERS = tuple(field.name for field in fields(Dependence))
 
 
 def complete(values: xr.DataArray) -> xr.DataArray:
-    """Values along ``parameter``, in the order of PARAMETERS. Any that have a default may be absent.
-
-    Args:
-        values: Parameters of the copula, by name.
-    """
+    """Values along ``parameter``, in the order of PARAMETERS. Any that have a default may be absent."""
     absent = [field for field in fields(Dependence) if field.name not in values["parameter"].values]
     if lacking := [field.name for field in absent if not isinstance(field.default, float)]:
         raise InputError(f"The parameters {lacking} are missing. Give a value for each.")
@@ -143,9 +139,6 @@ def lags(days: int, slowing: float = 0.0) -> NDArray:
 def survival(z: ArrayLike, delta: float) -> NDArray:
     r""":math:`P(\log Z > z) = 1 - Q(e^z)`, in one form that holds at :math:`\delta = 0`, 1/2 and 1 too.
 
-    Returns:
-        The chances, like ``z``.
-
     >>> bool(np.isclose(survival(1.0, 0.5), 3 * np.exp(-2)))
     True
     """
@@ -158,11 +151,7 @@ def survival(z: ArrayLike, delta: float) -> NDArray:
 
 
 def uniform(z: ArrayLike, delta: float) -> NDArray:
-    """The uniform value of a latent one, strictly inside (0, 1).
-
-    Returns:
-        Levels like ``z``.
-    """
+    """The uniform value of a latent one, strictly inside (0, 1)."""
     return np.clip(1 - survival(z, delta), 1e-15, 1 - 1e-15)
 
 

@@ -40,13 +40,7 @@ class Storms(NamedTuple):
 
 
 def draw(lam: float, years: int, sites: int, days: int, rng: np.random.Generator, added: NDArray | int = 0) -> Storms:
-    """Draw the storms, and a number ``added`` in each season.
-
-    A season without any takes one uniform value from the atom (0, exp(-lam)) as its F.
-
-    Args:
-        days: The length of a season.
-    """
+    """Draw the storms, and ``added`` more in each season. A season without any has its F uniform on (0, exp(-lam))."""
     first = np.concatenate([[0], np.cumsum(rng.poisson(lam, years) + added)])
     total = first[-1]
     calm = -np.log1p(-np.exp(-lam) * rng.random(years))

@@ -66,21 +66,14 @@ _SIDE = 2 * MAP_STEPS + 1
 
 
 def site_major(uniform: xr.DataArray) -> NDArray:
-    """A labelled field as the (site, year, day) array that the kernels take.
-
-    Args:
-        uniform: Values (year, day, site).
-    """
+    """A labelled field as the (site, year, day) array that the kernels take."""
     return np.ascontiguousarray(uniform.transpose("site", "year", "day").values)
 
 
 def sample(xy_km: ArrayLike, most: int = MOST_SITES) -> NDArray:
-    """The positions along ``site`` of at most ``most`` sites that stand for all, whatever their order.
+    """The indices of at most ``most`` sites that stand for all of ``xy_km`` (site, 2), whatever their order.
 
     It is a fixed random sample, which unlike an even thinning keeps near pairs and the density of the network.
-
-    Args:
-        xy_km: Positions (site, 2), east and north in km.
     """
     xy = arrays.coordinates(xy_km)
     return np.sort(np.lexsort(xy.T)[arrays.generator(len(xy)).permutation(len(xy))[:most]])

@@ -21,9 +21,8 @@ STORM_FLOORS = np.array([1.5, 3.5, 5.5, 8.0])  #: the added storm's log amplitud
 class Tilt:
     """The pushes for a sum of Gaussian fields that share their correlation in space.
 
-    Args:
-        space: The Cholesky factor of the correlation in space (site, site).
-        times: A root (day, any) of each field's correlation in time.
+    ``space`` is that correlation's Cholesky factor (site, site), and ``times`` has a root (day, any) of each field's in
+    time.
     """
 
     def __init__(self, space: NDArray, times: list[NDArray], loadings: list[float], weights: NDArray) -> None:
@@ -56,16 +55,10 @@ class Tilt:
 def stormier(
     lam: float, delta: float, years: int, sites: int, days: int, rng: np.random.Generator
 ) -> tuple[storms.Storms, NDArray]:
-    """Draw the storms with a strong one added to some years, more often if storms matter; and each year's weight.
+    """Draw the storms with a strong one added to some years, more often if storms matter; and the weights (year).
 
-    Adding a point to a Poisson process multiplies its density by the sum, over its points, of the added point's
-    density over the process's intensity.
-
-    Args:
-        days: The length of a season.
-
-    Returns:
-        The storms, and the weights (year).
+    Adding a point to a Poisson process multiplies its density by the sum, over its points, of the added point's density
+    over the process's intensity.
     """
     share = 0.7 * delta**2 * (lam > 0)
     added = rng.random(years) < share
