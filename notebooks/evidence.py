@@ -122,7 +122,7 @@ import xarray as xr
 
 from heatlib.attribution import refit, validation
 from heatlib.attribution.multimethod import COLUMNS, synthesise
-from heatlib.plots import headline, multimethod, prose, protocol, robustness, storyline
+from heatlib.plots import headline, multimethod, prose, protocol, results, storyline
 from heatlib.record.dates import in_words
 from heatlib.studies import pipeline, summary
 
@@ -138,11 +138,11 @@ fit = pipeline.Fit(run.job, run.results())
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Answers again under each choice.
 variants = fit.robustness()
-robustness.variants(variants)
+results.robustness(variants)
 
 # %% [markdown]
-# **Figure.** The probability ratio under other reasonable choices, with 95% intervals. The dashed line is the study's
-# own estimate. The rows share most of their seasons, so overlapping intervals do not show that they agree. A row is
+# **Figure.** The answer under other reasonable choices, with 95% intervals. The first row is the study's own, and an
+# arrow marks an open end. The rows share most of their seasons, so overlapping intervals do not show that they agree. A row is
 # orange if it differs by more than chance would explain.
 
 # %% tags=["remove-input"] jupyter={"source_hidden": true}

@@ -31,7 +31,7 @@ def longer(row: Any) -> str:
     subject = f"a hot spell as rare as the {row['days']} days of {row['start']} to {row['end']}"
     return (
         f"**The heatwave is part of a longer and rarer spell.** {headline.sentence(row, subject).replace('**', '')} "
-        f"Its return period is {interval(row, 'return_period')} years, which allows for having picked the rarest length."
+        f"Its return period is {interval(row, 'return_period')} years. That allows for having picked the rarest length."
     )
 
 

@@ -80,7 +80,11 @@ def score_table(score: pd.DataFrame) -> str:
 
 
 def label(climate: str, warming: float) -> str:
-    """Name a climate, with its warming in K."""
+    """Name a climate, with its warming in K.
+
+    >>> label("today", 1.234), label("2 K", 2), label("counterfactual", 0)
+    ('today, 1.23 K', '2 K', 'no warming')
+    """
     usual = climate if climate.endswith(" K") else f"{climate}, {warming:.2f} K"
     return "no warming" if climate == "counterfactual" else usual
 

@@ -15,11 +15,13 @@ from heatlib import attribution, gev
 from heatlib.attribution import check, margins, matching
 from heatlib.attribution.generator import Generator
 from heatlib.gev import likelihood
-from heatlib.plots import style
+from heatlib.plots import report, style
+from heatlib.plots.prose import ends
 from heatlib.record import events, properties
 
 _SHOWN = ("severity", "duration", "intensity", "extent")
 _LONGEST = 10_000  # years
+_ODDS = {name: report.HEADS[name] for name in ("return_period", "probability_ratio")}
 
 
 def back_transform(climates: xr.Dataset, threshold: float) -> None:
@@ -220,68 +222,51 @@ def ratios(table: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
 
 
 def event(rows: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
-    """One target's return period in each climate, from :func:`heatlib.attribution.of_targets`.
-
-    Args:
-        rows: One target's rows of ``event.csv``.
-    """
+    """The return period in each climate, from one target's ``rows`` of ``event.csv``, and any ``truth`` like them."""
     figure, (axes,) = style.panels(height=1.5 + 0.3 * len(rows))
     rows = rows.sort_values("warming", kind="stable")
-    columns = ["return_period", "return_period_low", "return_period_high"]
-    first = rows.iloc[0][[name.replace("period", "period_counterfactual") for name in columns]]
-    periods = np.vstack([first.to_numpy(float), rows[columns].to_numpy(float)])
+    first = rows.iloc[0]
+    periods = [ends(first, "return_period_counterfactual"), *np.transpose(ends(rows, "return_period"))]
+    names = ["without warming", *map(report.label, rows["climate"], rows["warming"])]
+    outside = [bool(first.get("extrapolated_counterfactual", False)), *rows["extrapolated"]]
+    colours = [style.BLUE, *[style.ORANGE] * len(rows)]
+    style.intervals(axes, periods, colours, names, facecolors=np.where(outside, "white", colours))
     key: dict = {"color": "0.3", "marker": "o"}
     axes.plot([], [], **key, label="estimate and 95% interval")
-    outside = [bool(rows.iloc[0].get("extrapolated_counterfactual", False)), *rows["extrapolated"]]
     if any(outside):
         axes.plot([], [], **key, markerfacecolor="white", label="beyond the record's warming")
-    right = 3 * max(periods[np.isfinite(periods)].max(initial=0), 100)
-    for y, ((estimate, low, high), beyond) in enumerate(zip(periods, outside, strict=True)):
-        colour = style.ORANGE if y else style.BLUE
-        axes.plot(np.minimum([low, high], right), [y, y], color=colour)
-        axes.plot(estimate, y, "o", color=colour, markerfacecolor="white" if beyond else colour)
-        if np.isinf(high):
-            axes.plot(right, y, ">", color=colour, clip_on=False)
     if truth is not None:
         true = [truth["return_period_counterfactual"].iloc[0], *truth.loc[rows.index, "return_period"]]
         axes.plot(true, np.arange(len(true)) - 0.25, "kv", markersize=4, label="truth of the simulation")
-    names = [
-        c if c.endswith(" K") else f"{c}, {w:.2f} K" for c, w in zip(rows["climate"], rows["warming"], strict=True)
-    ]
-    axes.set_yticks(range(len(periods)), ["without warming", *names])
-    axes.set(xscale="log", xlim=(0.9, right), ylim=(len(periods) - 0.5, -0.6))
     axes.set_xlabel("Return period: once in this many years")
-    figure.legend(loc="outside lower center", ncols=3, frameon=True, edgecolor="0.85")
-    axes.set_title(rows["definition"].iloc[0][0].upper() + rows["definition"].iloc[0][1:])
+    axes.set_title(first["definition"][0].upper() + first["definition"][1:])
     axes.grid(axis="x", color="0.9")
-    style.plain_log(axes.xaxis)
-    style.show(
-        figure, "The return period of the event in the counterfactual and in each warmer climate, with intervals."
-    )
+    figure.legend(loc="outside lower center", ncols=3, frameon=True, edgecolor="0.85")
+    style.show(figure, "The event's return period without warming and in each warmer climate, with intervals.")
+
+
+def _side_by_side(table: pd.DataFrame, heads: dict[str, str], names: list[str], marked: pd.Series, alt: str) -> None:
+    """A panel of intervals for each column in ``heads``, and a row for each of the ``names``, orange if ``marked``."""
+    figure, panels = style.panels(len(heads), 3, 1.2 + 0.4 * len(table))
+    for axes, (column, head) in zip(panels, heads.items(), strict=True):
+        log = not column.endswith("change")
+        style.intervals(axes, np.transpose(ends(table, column)), np.where(marked, style.ORANGE, style.BLUE), names, log)
+        axes.axvline(float(log), color=style.GREY, linewidth=0.8)
+        axes.set_xlabel(head)
+        axes.label_outer()
+    style.show(figure, alt)
 
 
 def windows(table: pd.DataFrame) -> None:
-    """The return period, ratio and change in temperature of each window, from the rows of ``windows.csv``."""
-    figure, panels = style.panels(3, 3, 1.2 + 0.33 * len(table))
-    heads = {"return_period": "Return period (years)", "probability_ratio": "Probability ratio"}
-    y, colours = np.arange(len(table)), np.where(table["rarest"] & (len(table) > 1), style.ORANGE, style.BLUE)
-    for axes, (name, head) in zip(panels, (heads | {"temperature_change": "Hotter by (°C)"}).items(), strict=True):
-        values = table[[name, f"{name}_low", f"{name}_high"]].to_numpy(float).T
-        known = values[np.isfinite(values) & ((values > 0) | (name not in heads))]
-        left, right = known.min(initial=1) / 1.2, 2 * known.max(initial=2)
-        if name not in heads:
-            left, right = known.min(initial=0) - 0.2, known.max(initial=0) + 0.2
-        axes.hlines(y, *values[1:].clip(left, right), colours)
-        axes.scatter(values[0], y, c=colours)
-        for edge, marker, end in ((left, "<", values[1] < left), (right, ">", values[2] > right)):
-            axes.scatter(edge + 0 * y[end], y[end], c=colours[end], marker=marker, clip_on=False)
-        axes.axvline(name in heads, color=style.GREY, linewidth=0.8)
-        axes.set(
-            xscale="log" if name in heads else "linear", xlim=(left, right), ylim=(len(y) - 0.5, -0.5), xlabel=head
-        )
-        axes.set_yticks(
-            y, [f"{n} day{'s' * (n > 1)}, {t:.1f} °C" for n, t in zip(table["days"], table["temperature"], strict=True)]
-        )
-        axes.label_outer()
-    style.plain_log(panels[0].xaxis, panels[1].xaxis)
-    style.show(figure, "The return period, probability ratio and change in temperature of each window, with intervals.")
+    """The return period, ratio and change in temperature of each row of ``windows.csv``. The rarest is orange."""
+    names = [f"{row.days} day{'s' * (row.days != 1)}, {row.temperature:.1f} °C" for row in table.itertuples()]
+    alt = "The return period, probability ratio and change in temperature of each window, with intervals."
+    heads = _ODDS | {"temperature_change": "Hotter by (°C)"}
+    _side_by_side(table, heads, names, table["rarest"] & (len(table) > 1), alt)
+
+
+def robustness(table: pd.DataFrame) -> None:
+    """The return period and ratio of each row of ``robustness.csv``. One that differs beyond chance is orange."""
+    names = [f"{r.variant}\n{r.first_year}–{r.last_year}" + ", differs" * bool(r.differs) for r in table.itertuples()]
+    alt = "The return period and the probability ratio with their intervals, in a row for each variant."
+    _side_by_side(table, _ODDS, names, table["differs"], alt)

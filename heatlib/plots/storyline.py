@@ -11,20 +11,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from heatlib.plots import maps, report, style
+from heatlib.plots.report import label
 from heatlib.record import dates, properties
 
 _MARGIN = 7  # days shown on either side of the event
-
-
-def label(climate: str, warming: float) -> str:
-    """Name a climate, with its warming in K.
-
-    >>> label("today", 1.234), label("2 K", 2), label("counterfactual", 0)
-    ('today, 1.23 K', '2 K', 'no warming')
-    """
-    if climate == "counterfactual":
-        return "no warming"
-    return climate if climate.endswith(" K") else f"{climate}, {warming:.2f} K"
 
 
 def _each(story: xr.Dataset) -> dict[str, xr.Dataset]:

@@ -167,7 +167,7 @@ class Study(InputOptions):
         [0, 1, 2, 3], "attribution", "The global warming levels to report, in K, from 0 to `max_warming`.", min_length=1
     )
     warming_today: Warming | None = _setting(
-        None, "attribution", "Today's warming, in K; null takes the mean GMST of the record's last five years."
+        None, "attribution", "Today's warming, in K; null takes the smoothed GMST of the record's last year."
     )
     event: str | list[str] | None = _setting(
         None, "data attribution", "The observed heat to attribute: a date in it, YYYY-MM-DD, or its days [first, last]."

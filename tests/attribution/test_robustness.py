@@ -13,7 +13,7 @@ from heatlib.attribution.montecarlo import Target
 from heatlib.attribution.question import Question
 from heatlib.bsqr import quantreg
 from heatlib.gev import fitting
-from heatlib.plots import robustness as plot
+from heatlib.plots import results as plot
 from heatlib.record import design
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -107,7 +107,7 @@ def test_the_table_marks_a_bend_and_an_edited_likelihood_gets_no_second_fit(know
     assert table["zero_outside"].tolist() == [False, True, False, False] and table["differs"][3]
     assert table["probability_ratio"][3] < table["probability_ratio"][0] / 2 < table["probability_ratio"][1]
     assert refit.both_ways(generator, question, answers)["event_in_fit"].tolist() == [True, False]
-    plot.variants(table.assign(probability_ratio_high=np.inf))
+    plot.robustness(table.assign(probability_ratio_high=np.inf))
 
     edited = replace(generator, tail=generator.tail.assign_attrs(covariance=np.full(25, np.nan)))
     assert len(robustness.table(edited, question, answers)) == len(refit.both_ways(edited, question, answers)) == 1
