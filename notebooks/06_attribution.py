@@ -318,7 +318,9 @@ plot.model_check(comparison, checked)
 # | seasonal maxima | The tail |
 # | share of hot days | The cycle through the season |
 # | hot days between years, long spells | Slow memory; tomorrow's heatwaves are made of today's warm days |
+# | wide spells | Two hot days running over most of the region |
 # | change with warming | The very thing that is attributed |
+# | curvature in warming | Whether a straight line in global warming describes the record |
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -626,7 +628,8 @@ for name, frame in (tables | {"model_check": checked}).items():
 #   is the part to quote.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Philip et al. (2020) set out the usual practice, of
-# which the index method is one step. Coles (2001) treats the generalised Pareto tail, and extremes that come in spells.
+# which the index method is one step. Cattiaux and Ribes (2018) choose an event's window by its rarity. Coles (2001)
+# treats the generalised Pareto tail, and extremes that come in spells.
 
 # %% [markdown]
 # ## Exercises
