@@ -21,11 +21,12 @@ from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.bsqr import bernstein, quantreg
 from heatlib.gev import fitting, likelihood
-from heatlib.record import anomalies, worlds
+from heatlib.record import anomalies, design, worlds
 
 _SITES = 24  # stand for a larger region in the bulk, and five times as many in the tail
 _NOISE = 1.25  # a posterior precision within this factor of the likelihood's is no sign of a prior
 _SHAPES = (-0.5, 0.5)  # the likelihood has no regular maximum below the first
+_BRIEF = {"copulas": 16, "triples": 160, "summers": 1_000}  # the most that a variant gets at standard effort
 
 
 def other_record(data: xr.Dataset, year: int) -> xr.Dataset | None:
@@ -118,8 +119,8 @@ def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool 
         noise = np.random.default_rng([study.seed, k]).normal(size=(count, len(c))) * (study.uncertainty != "paper")
         noise = np.vstack([np.zeros(len(c)), noise - noise.mean(axis=0)])  # the estimate, and then the draws
         e_old, e_new = (
-            noise * seasons / (1 - (np.linalg.qr(design * seasons[:, None])[0] ** 2).sum(axis=1))
-            for design, seasons in zip((c[:, :2], c), used, strict=True)
+            noise * seasons / (1 - (np.linalg.qr(terms * seasons[:, None])[0] ** 2).sum(axis=1))
+            for terms, seasons in zip((c[:, :2], c), used, strict=True)
         )
         x = anomalies.seasonal_maxima(days).values
         full = np.flatnonzero(np.isfinite(x[used.all(axis=0)]).sum(axis=0) >= 5)
@@ -154,11 +155,28 @@ def _in_order(alpha: xr.DataArray, warming: float) -> xr.DataArray:
     return alpha.copy(data=np.linalg.inv(at) @ np.sort(at @ alpha.values, axis=-1))
 
 
+def _brief(generator: Generator) -> Generator:
+    """The generator with fewer draws and summers. A study that sets ``max_summers`` keeps them all."""
+    job, count = generator.job, generator.alpha_draws.sizes["draw"]
+    if job.study.max_summers or job.study.effort != "standard":
+        return generator
+    few, some = slice(_BRIEF["copulas"]), design.thin(count, min(count, _BRIEF["triples"]))
+    study = job.study.model_copy(update={"max_summers": _BRIEF["copulas"] * _BRIEF["summers"]})
+    return replace(
+        generator,
+        job=replace(job, study=study),
+        alpha_draws=generator.alpha_draws.isel(draw=some),
+        tail_draws=generator.tail_draws.isel(draw=some),
+        copulas=generator.copulas[few],
+        cycles=None if generator.cycles is None else generator.cycles[few],
+    )
+
+
 def headline(generator: Generator, question: Question, data: xr.Dataset, curved: bool = False) -> pd.DataFrame:
     """The headline's row of ``event.csv``, from the generator that :func:`varied` gives."""
     climates = question.warming.sel(climate=[COUNTERFACTUAL, question.reference])
-    other = varied(generator, data, float(climates[1]), curved)
-    return steps.answer(other, replace(question, targets=question.targets[:1], warming=climates), 1).rows[:1]
+    other = varied(_brief(generator), data, float(climates[1]), curved)
+    return steps.answer(other, replace(question, targets=question.targets[:1], warming=climates)).rows[:1]
 
 
 def both_ways(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:

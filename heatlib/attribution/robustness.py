@@ -1,7 +1,5 @@
 """What the answer hangs on: the headline without the record's start, without its end, and with a curved response."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,12 +9,10 @@ from scipy import stats
 from heatlib.attribution import refit
 from heatlib.attribution.generator import Generator
 from heatlib.attribution.question import Question
-from heatlib.record import design
 
 WHOLE, CURVED = "whole record", "curved response to warming"
 ALARM = 0.05  #: the chance that any variant differs, if the response is one straight line
 NEAR_ZERO = 0.05  #: K; a record that comes this near to no warming is taken to hold it
-_BRIEF = {"copulas": 16, "triples": 160, "summers": 1_000}  # the most that a variant gets at standard effort
 
 
 def variants(data: xr.Dataset) -> dict[str, NDArray]:
@@ -63,23 +59,6 @@ def p_values(data: xr.Dataset) -> dict[str, float]:
     return found
 
 
-def _brief(generator: Generator) -> Generator:
-    """The generator with fewer draws and summers. A study that sets ``max_summers`` keeps them all."""
-    job, count = generator.job, generator.alpha_draws.sizes["draw"]
-    if job.study.max_summers or job.study.effort != "standard":
-        return generator
-    few, some = slice(_BRIEF["copulas"]), design.thin(count, min(count, _BRIEF["triples"]))
-    study = job.study.model_copy(update={"max_summers": _BRIEF["copulas"] * _BRIEF["summers"]})
-    return replace(
-        generator,
-        job=replace(job, study=study),
-        alpha_draws=generator.alpha_draws.isel(draw=some),
-        tail_draws=generator.tail_draws.isel(draw=some),
-        copulas=generator.copulas[few],
-        cycles=None if generator.cycles is None else generator.cycles[few],
-    )
-
-
 def table(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``robustness.csv``.
 
@@ -99,7 +78,7 @@ def table(generator: Generator, question: Question, answers: pd.DataFrame) -> pd
     for name, used in list(variants(data).items())[: 1 if refit.obstacle(generator) else None]:
         row = answers[answers["climate"] == question.reference][:1]
         if name != WHOLE:
-            row = refit.headline(_brief(generator), question, data.assign(in_fit=("year", used)), name == CURVED)
+            row = refit.headline(generator, question, data.assign(in_fit=("year", used)), name == CURVED)
         years, gmst = data["year"].values[used], data["gmst"].isel(world=-1).values[used]
         about = {"variant": name, "first_year": years.min(), "last_year": years.max()}
         verdict = {"p_value": chances[name], "differs": chances[name] < ALARM / (len(chances) - 1)}
