@@ -60,7 +60,8 @@ def climatology(
         raise InputError(
             f"Site {name} has only {int(worst)} values for day {at['day'] + 1} of the season in {years.start} to "
             f"{years.stop}; a daily mean needs {MIN_BASELINE}. Set a longer or later baseline, or leave the site out."
-            + " No site has that day, so give the days around the season too." * (count.max("site").min().item() == 0)
+            + " No site has that day, so give the days around the season too."
+            * (count.max("site").min().item() == 0)
         )
     return reference.mean("year").rename("climatology").drop_attrs(deep=False).assign_attrs(units="degC")
 
@@ -128,11 +129,8 @@ def threshold(
         return reference.isel(day=days).quantile(quantile, ["year", "day"], method="inverted_cdf", skipna=True)
 
     windows = (slice(max(day - WINDOW // 2, 0), day + WINDOW // 2 + 1) for day in range(reference.sizes["day"]))
-    result = (
-        xr.concat([of(days) for days in windows], reference["day"].reset_coords(drop=True))
-        if seasonal
-        else of(slice(None))
-    )
+    labels = reference["day"].reset_coords(drop=True)
+    result = xr.concat([of(days) for days in windows], labels) if seasonal else of(slice(None))
     result = result.drop_vars("quantile").assign_coords(reference["site"].coords).rename("threshold")
     return result.drop_attrs(deep=False).assign_attrs(units="K")
 
@@ -199,6 +197,5 @@ def ranks(field: xr.DataArray, offset: float = 0.0) -> xr.DataArray:
     """
     ordered = field.transpose("year", "day", "site")
     rank = pd.DataFrame(ordered.values.reshape(-1, ordered.sizes["site"])).rank().to_numpy().reshape(ordered.shape)
-    return ordered.copy(data=(rank - offset) / (ordered.count(["year", "day"]).values + 1 - 2 * offset)).assign_attrs(
-        units="1"
-    )
+    count = ordered.count(["year", "day"]).values
+    return ordered.copy(data=(rank - offset) / (count + 1 - 2 * offset)).assign_attrs(units="1")

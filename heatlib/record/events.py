@@ -159,9 +159,8 @@ def find(
     event, day = np.nonzero((np.arange(area.shape[1]) >= start[:, None]) & (np.arange(area.shape[1]) < stop[:, None]))
     heat = {name: series.values[t[event], day] for name, series in daily(anomaly, threshold, weights).items()}
     heat["area"] = area.values[t[event], day] * (day >= first[event])
-    labels = (anomaly["date"] if "date" in anomaly.coords else anomaly["day"].broadcast_like(area)).transpose(
-        *area.dims
-    )
+    dated = anomaly["date"] if "date" in anomaly.coords else anomaly["day"].broadcast_like(area)
+    labels = dated.transpose(*area.dims)
     blind = np.pad(unknown(anomaly, weights, min_days).transpose(*area.dims).values, [(0, 0), (1, 1)])
     table = pd.DataFrame(
         {

@@ -53,9 +53,8 @@ def _step(series: np.ndarray, covariates: list[np.ndarray], spans: np.ndarray, l
     terms[1:][known] = np.column_stack([residual, known[known], basis])
     sums = np.subtract(*terms.cumsum(axis=0)[[spans[1] + 1, spans[0]]])
     spread = sums[:, 1] - np.square(sums[:, 2:]).sum(axis=1)  # of a span's indicator, about its fit to the covariates
-    sizes = sums[:, 0] / np.where(
-        spread > (1 if len(levels) > 1 else 1e-6), spread, np.inf
-    )  # no search finds one season
+    least = 1 if len(levels) > 1 else 1e-6  # no search finds one season
+    sizes = sums[:, 0] / np.where(spread > least, spread, np.inf)
     left = np.maximum(residual @ residual - sizes * sums[:, 0], 1e-9)
     best = np.argmin(free * np.log(left) - 2 * np.log(levels))
     mended = series - sizes[best] * ((spans[0, best] <= position) & (position <= spans[1, best]))
@@ -151,18 +150,7 @@ def _steps(data: xr.Dataset, anomaly: xr.DataArray, near: np.ndarray) -> Iterato
 
 
 def findings(data: xr.Dataset) -> pd.DataFrame:
-    """List the steps, shifted days and wrong places in the factual record.
-
-    Args:
-        data: With ``anomaly``, ``gmst`` and ``weight``, as from :func:`heatlib.record.steps.define`.
-
-    Returns:
-        A row for each finding, with the ``first`` and ``last`` season concerned. Its ``kind`` is ``step``, ``shift`` or
-        ``place`` for a ``site``. A step of all sites is ``source`` where another product begins (``site`` then names
-        both), ``files`` where only the files change, and otherwise ``region``. ``size`` is in K for a step, and in days
-        late for a shift. For steps, ``trend`` is the region's warming in K for each K of global warming, and
-        ``change`` is what taking the step out would add to that.
-    """
+    """A row for each step, shifted day and wrong place in the factual record; `record-checks.md` has the columns."""
     anomaly = data["anomaly"].isel(world=0).transpose("site", "year", "day").astype(np.float32)
     near = neighbours(data["lon"].values, data["lat"].values)
     rows = [*_steps(data, anomaly, near), *(_daily(data, anomaly, near) if near.size and "row" not in data else ())]

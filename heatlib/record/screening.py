@@ -106,20 +106,12 @@ def _outliers(series: np.ndarray, normals: np.ndarray) -> np.ndarray:
 
 
 def flags(values: np.ndarray, lon: np.ndarray, lat: np.ndarray, stations: bool = True) -> np.ndarray:
-    """Why each value of one record should be set aside.
+    """For each value (year, day, site) in degC a position in `REASONS`; 0 for those to keep.
 
-    Args:
-        values: Temperatures in degC, as (year, day, site), with NaN in gaps.
-        lon: The sites' degrees east.
-        lat: Their degrees north.
-        stations: Whether the sites are instruments, which can stick or have units of their own, unlike grid cells.
-
-    Returns:
-        For each value a position in `REASONS`; 0 for those to keep.
+    `stations`, unlike grid cells, can stick or have units of their own.
     """
     near = neighbours(lon, lat)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # means and medians of nothing but gaps
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means and medians of nothing but gaps
         found = IMPOSSIBLE * ((values < LOWEST) | (values > HIGHEST)).astype(np.int8)
         if stations:
             found[_other_units(values, near)[:, None] & np.isfinite(values)] = UNITS
@@ -137,16 +129,9 @@ def flags(values: np.ndarray, lon: np.ndarray, lat: np.ndarray, stations: bool =
 
 
 def screen(values: np.ndarray, dates: np.ndarray, sites: pd.DataFrame, thorough: bool = True) -> pd.DataFrame:
-    """Turn the values of one record that cannot be weather into NaN, in place.
+    """Set the values (year, day, site) in degC that cannot be weather to NaN, in place, and list them with reasons.
 
-    Args:
-        values: Temperatures in degC, as (year, day, site).
-        dates: Their dates (year, day).
-        sites: A row for each site, with `name`, `lon` and `lat`; a grid's also have `row`.
-        thorough: If false, only what is no air temperature at all is set aside.
-
-    Returns:
-        A row for each of those values: `site`, `date`, `value` (degC) and `reason`.
+    `dates` is (year, day). Unless `thorough`, only what is no air temperature at all is set aside.
     """
     if thorough and not np.isnan(values).all():
         found = flags(values, sites["lon"].to_numpy(), sites["lat"].to_numpy(), "row" not in sites)

@@ -16,7 +16,6 @@ from heatlib.base.errors import InputError
 
 NATURAL_EARTH = Path(__file__).parents[1] / "data" / "natural-earth"
 EARTH_RADIUS_KM = 6371.0088
-MIN_SITES = 1
 MAX_SITES = 1500
 MAX_DOMAIN_SITES = 6000
 MIN_SEASONS = 30
@@ -163,7 +162,7 @@ def check_not_too_many(n_sites: int, clustered: bool = False) -> None:
 def check_size(n_sites: int, n_years: int, clustered: bool = False) -> None:
     """Refuse a study that is too large or too small to fit, naming the limit."""
     check_not_too_many(n_sites, clustered)
-    if n_sites < MIN_SITES:
+    if n_sites == 0:
         raise InputError(
             "The region holds no usable site. Widen `region` or add stations; if sites were dropped for gaps, narrow "
             "`years` or lower `min_coverage`."

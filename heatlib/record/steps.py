@@ -134,9 +134,8 @@ def multipliers(data: xr.Dataset, world: str, job: Job) -> xr.DataArray:
     Returns:
         The multipliers (draw, year) of :func:`heatlib.record.design.year_multipliers`.
     """
-    return design.year_multipliers(
-        in_fit(data)["gmst"].sel(world=world, drop=True), job.effort.draws, job.study.seed, world
-    )
+    warming = in_fit(data)["gmst"].sel(world=world, drop=True)
+    return design.year_multipliers(warming, job.effort.draws, job.study.seed, world)
 
 
 def baseline_error(data: xr.Dataset, world: str, job: Job) -> xr.DataArray:
@@ -152,10 +151,8 @@ def baseline_error(data: xr.Dataset, world: str, job: Job) -> xr.DataArray:
     """
     if data.sizes["world"] == 1 or job.study.baseline_world != "own":
         return xr.DataArray(0.0)
-    one, period = (
-        in_fit(data).sel(world=world, drop=True),
-        anomalies.baseline_years(data["anomaly"], job.study.baseline),
-    )
+    one = in_fit(data).sel(world=world, drop=True)
+    period = anomalies.baseline_years(data["anomaly"], job.study.baseline)
     years = one["year"].sel(year=period).values[[0, -1]].tolist()
     return anomalies.baseline_error(one["adjusted"], one["gmst"], years, multipliers(data, world, job))
 

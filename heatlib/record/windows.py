@@ -16,30 +16,16 @@ HOT = 0.9  #: named days must be hotter than this share of the record's, in °C 
 
 
 def temperature(anomaly: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
-    """The region's mean temperature.
+    """The region's mean (..., day) in °C, from observed anomalies (..., day, site) in K; NaN on unknown days.
 
     A site without a value is taken to be as far above its own normal as the others are above theirs. So the mean does
     not rise when a cool station is missing.
-
-    Args:
-        anomaly: Observed anomalies (..., day, site) in K, with NaN in gaps.
-        data: ``weight`` (site), and the ``climatology`` (day, site) in °C from which the anomalies count.
-
-    Returns:
-        The mean (..., day) in °C; NaN on unknown days.
     """
     return events.regional_mean(anomaly, data["weight"]) + data["climatology"].weighted(data["weight"]).mean("site")
 
 
 def means(series: xr.DataArray, days: int) -> xr.DataArray:
-    """The mean of the window that ends on each day.
-
-    Args:
-        series: Values (..., day), with NaN on unknown days.
-        days: The window's length. Up to a tenth of it may be unknown, but not its first or last day.
-
-    Returns:
-        Values like ``series``; NaN where there is no such window.
+    """The mean of the window that ends on each day. A tenth of it may be unknown, but not its first or last day.
 
     >>> means(xr.DataArray([1, 2, 6, np.nan, 5], dims="day"), 2).values.tolist()
     [nan, 1.5, 4.0, nan, nan]
@@ -64,18 +50,11 @@ def _at_warming(data: xr.Dataset, warming: float) -> tuple[xr.DataArray, xr.Data
 
 
 def normals(data: xr.Dataset, seasonal_cycle: bool = True) -> xr.DataArray:
-    """What turns the regional mean of *simulated* anomalies into °C.
+    """The normals (day) in °C that turn the regional mean of *simulated* anomalies into temperatures, in any climate.
 
     The baseline's daily means will not do. Each is a mean of a few noisy values, and the anomalies to which the model
     was fitted hold that noise already. This is the smooth course of the season over all fitted years (a polynomial
-    with two degrees for each month), less the part of it that the model's anomalies have themselves.
-
-    Args:
-        data: From :func:`heatlib.record.steps.define`.
-        seasonal_cycle: Whether the model's margins follow the day of the season, with one degree for each month.
-
-    Returns:
-        The normals (day) in °C, the same for every climate.
+    with two degrees for each month), less the part of it that the model's anomalies have if `seasonal_cycle` is set.
     """
     celsius, anomaly = (series.mean("year") for series in _at_warming(data, 0))
     months = int(np.clip(round(data.sizes["day"] / 30), 2, 12))  # the degree of the model's cycle
@@ -84,16 +63,9 @@ def normals(data: xr.Dataset, seasonal_cycle: bool = True) -> xr.DataArray:
 
 
 def hottest(season: xr.DataArray, first: int, last: int, lengths: Sequence[int] = LENGTHS) -> pd.DataFrame:
-    """The hottest window of each length that holds some given days.
+    """The hottest window of each length in a `season` (day) in °C that holds the positions `first` to `last`.
 
-    Args:
-        season: The region's :func:`temperature` (day) in °C, with its ``date``.
-        first: The position of the first of those days.
-        last: That of the last.
-        lengths: In days. One for which the season or its gaps leave no window gets no row.
-
-    Returns:
-        ``days``, ``start``, ``end``, ``temperature`` in °C, and ``at_least`` where unknown days may hide a hotter one.
+    A length for which gaps leave no window gets no row. ``at_least`` says that unknown days may hide a hotter one.
     """
     rows, dates = [], season["date"].values
     for days in lengths:
@@ -105,19 +77,10 @@ def hottest(season: xr.DataArray, first: int, last: int, lengths: Sequence[int] 
 
 
 def levels(table: pd.DataFrame, data: xr.Dataset, warming: float, seasonal_cycle: bool = True) -> list[float]:
-    """What a simulated window must reach to be as rare as each observed one.
+    """What a simulated window must reach, in °C, to be as rare as each one of :func:`hottest`, at a `warming` in K.
 
     The noise of the baseline's means makes the model's anomalies a little wider than the weather is: by 1 to 2% for a
     baseline of 30 years. A window's distance from the mean of its climate is stretched by as much.
-
-    Args:
-        table: From :func:`hottest`.
-        data: From :func:`heatlib.record.steps.define`.
-        warming: Of the windows' season, in K.
-        seasonal_cycle: As for :func:`normals`.
-
-    Returns:
-        A level in °C for each row.
     """
     celsius, anomaly = _at_warming(data, warming)
     normal, found = normals(data, seasonal_cycle), []
