@@ -1,4 +1,4 @@
-"""The way in: `load` a study's data, `describe` what was read, or `check` a study without fitting it."""
+"""The way in: `load` a study's data, `describe` what was read, or `glance` at a study without fitting it."""
 
 import io
 from pathlib import Path
@@ -134,11 +134,9 @@ def describe(dataset: xr.Dataset) -> str:
 
 
 def glance(options: InputOptions, whole: bool = False) -> xr.Dataset | str:
-    """Read a study's input in seconds, without downloading. If it is too small or large to fit, the error says both.
+    """What :func:`load` would give, in seconds; or, if files are yet to be fetched, a text that says which.
 
-    Returns:
-        What :func:`load` would; or, if files are yet to be fetched, a text that says which. Of large arrays there are
-        three seasons and the attribute `sampled`, and the means of large GMST fields are NaN.
+    Unless `whole`, large arrays give three seasons and the attribute `sampled`, and large GMST fields give NaN.
     """
     plan = None
     if service := SERVICES.get(options.source):
@@ -155,9 +153,3 @@ def glance(options: InputOptions, whole: bool = False) -> xr.Dataset | str:
     except InputError as error:
         raise InputError(f"The input was read, but cannot be fitted.\n{describe(dataset)}\n{error}") from None
     return dataset
-
-
-def check(options: InputOptions) -> str:
-    """What :func:`glance` finds, as text. :func:`heatlib.studies.preflight.check` goes on to the events."""
-    found = glance(options)
-    return found if isinstance(found, str) else describe(found)

@@ -258,12 +258,10 @@ def expand(options: InputOptions, key: str) -> list[Path]:
                 f"`{key}`: no file matches {pattern}. Paths in a study file count from that file's folder."
             )
         if not (found := [file for match in matches for file in _inside(match)]):
-            held = sorted(
-                {file.suffix or file.name for match in matches for file in match.rglob("*") if file.is_file()}
-            )
+            held = {file.suffix or file.name for match in matches for file in match.rglob("*") if file.is_file()}
             raise InputError(
-                f"`{key}`: the folder {pattern} holds {', '.join(held[:8]) or 'no'} files, and only those that end in "
-                f"{', '.join(DATA_SUFFIXES)} are read from a folder. {OTHER_LAYOUTS}"
+                f"`{key}`: the folder {pattern} holds {', '.join(sorted(held)[:8]) or 'no'} files, and only those that "
+                f"end in {', '.join(DATA_SUFFIXES)} are read from a folder. {OTHER_LAYOUTS}"
             )
         files.update(found)
     return sorted(files)
@@ -271,12 +269,7 @@ def expand(options: InputOptions, key: str) -> list[Path]:
 
 def input_files(options: InputOptions) -> list[Path]:
     """Every local file that the study reads, including the chunks of Zarr stores and the parts of shapefiles."""
-    files: set[Path] = set()
-    for path in (path for key in PATH_KEYS for path in expand(options, key)):
-        if path.is_dir():
-            files.update(part for part in path.rglob("*") if part.is_file())
-        else:
-            files.add(path)
-            if path.suffix.lower() == ".shp" and path.with_suffix(".prj").exists():
-                files.add(path.with_suffix(".prj"))
-    return sorted(files)
+    paths = [path for key in PATH_KEYS for path in expand(options, key)]
+    projections = [path.with_suffix(".prj") for path in paths if path.suffix.lower() == ".shp"]
+    chunks = [part for path in paths if path.is_dir() for part in path.rglob("*")]
+    return sorted({path for path in (*paths, *projections, *chunks) if path.is_file()})

@@ -15,7 +15,7 @@ from heatlib.readers.assembling import assembly
 from heatlib.readers.formats import netcdf
 from heatlib.readers.formats.grids import layout_of
 from heatlib.readers.formats.text import read_text
-from heatlib.readers.inputs import check, describe, load, screened
+from heatlib.readers.inputs import describe, glance, load, screened
 from heatlib.readers.options import InputOptions, input_files, resolve_paths
 from heatlib.studies.study import Study
 
@@ -31,14 +31,14 @@ def test_a_study_survives_netcdf_and_describes_itself(field, save, gmst_table, t
 def test_check_tells_what_it_read_before_it_refuses(field, save, gmst_table):
     options = InputOptions(factual=save(field(lon=[5.0, 6.0])), gmst=gmst_table)
     with pytest.raises(InputError, match=r"(?s)2000-2002 \(3 seasons\).*at least 30"):
-        check(options)
+        glance(options)
     with pytest.raises(InputError, match="3 whole season"):
         load(options)
 
 
 def test_check_samples_large_files_and_says_so(field, save, gmst_table, monkeypatch):
     monkeypatch.setattr(assembly, "GLANCE_BYTES", 1000)
-    report = check(InputOptions(factual=save(field("1970-01-01")), gmst=gmst_table))
+    report = describe(glance(InputOptions(factual=save(field("1970-01-01")), gmst=gmst_table)))
     assert "1970-2002 (33 seasons)" in report and "checked in 1970, 1986, 2002 only" in report
 
 
@@ -106,7 +106,7 @@ def test_german_stations(first, stations, gaps, shared_data):
 )
 def test_real_layouts(pattern, message, shared_data, gmst_table):
     with pytest.raises(InputError, match=message):
-        check(InputOptions(factual=shared_data / "layouts" / pattern, gmst=gmst_table))
+        glance(InputOptions(factual=shared_data / "layouts" / pattern, gmst=gmst_table))
 
 
 def test_cordex_positions_follow_from_its_rotated_pole(shared_data):

@@ -60,21 +60,19 @@ def _members(key: str, selection: Selection) -> list[World]:
     return [World(key, [r for r in records if r.run.member == name], options, notes, name) for name in order]
 
 
-def _slots(ensembles: list[list[World]], options: InputOptions, notes: Notes) -> dict[str, list[int | None]]:
-    """For each member of the pool, its place in each world's list. Namesakes share a slot; None is padding."""
-    names = [[world.member for world in ensemble] for ensemble in ensembles]
-    if isinstance(options.member, list) and (unknown := [m for m in options.member if m not in names[0] + names[-1]]):
-        held = some(filter(None, names[0] + names[-1])) or "no named member"
-        raise InputError(f"`member`: the files hold {held}, but not {some(unknown)}. Correct it, or add files.")
+def _slots(ensembles: list[list[World]], options: InputOptions, notes: Notes) -> dict[str, list[World | None]]:
+    """For each member of the pool, its run in each world. Namesakes share a slot; None is padding."""
+    runs = [{world.member: world for world in ensemble} for ensemble in ensembles]
+    held = runs[0] | runs[-1]
+    if isinstance(options.member, list) and (unknown := some(m for m in options.member if m not in held)):
+        named = some(filter(None, held)) or "no named member"
+        raise InputError(f"`member`: the files hold {named}, but not {unknown}. Correct it, or add files.")
     if options.pools_members:
         notes.extend(f"Members of `{e[0].key}`, pooled: {some((w.member or 'one' for w in e), 50)}." for e in ensembles)
-    shared = [name for name in names[0] if name in names[-1]]
-    rest = zip_longest(*([name for name in own if name not in shared] for own in names))
-    pairs = {next(n for n in pair if n is not None): pair for pair in [*([n] * len(names) for n in shared), *rest]}
-    return {
-        label: [None if name is None else own.index(name) for name, own in zip(pairs[label], names, strict=True)]
-        for label in sorted(pairs, key=_natural)
-    }
+    shared = [[own[name] for own in runs] for name in runs[0] if name in runs[-1]]
+    rest = zip_longest(*([own[name] for name in own if name not in runs[0] or name not in runs[-1]] for own in runs))
+    slots = {next(filter(None, slot)).member: list(slot) for slot in (*shared, *rest)}
+    return {label: slots[label] for label in sorted(slots, key=_natural)}
 
 
 def event_season(options: InputOptions) -> int | None:
@@ -84,7 +82,7 @@ def event_season(options: InputOptions) -> int | None:
     return season if season >= 0 else None
 
 
-def _years(worlds: list[World], warming: list[pd.Series], options: InputOptions, notes: Notes) -> np.ndarray:
+def _years(worlds: list[World], options: InputOptions, notes: Notes) -> np.ndarray:
     """The seasons to study. What `years` asks for must be there; without it, the common period is taken."""
     first, last = options.years or (min(w.years[0] for w in worlds), max(w.years[-1] for w in worlds))
     years = np.setdiff1d(np.arange(first, last + 1), options.skip_years)
@@ -93,12 +91,12 @@ def _years(worlds: list[World], warming: list[pd.Series], options: InputOptions,
         partial = np.intersect1d(years, np.setdiff1d(world.years, world.whole_seasons()))
         notes.name(f"Partial seasons at the ends of {world.label}, dropped", partial)
         years = np.setdiff1d(years, partial)
-    known = min(series.index[-1] for series in warming)
+    known = min(world.gmst.index[-1] for world in worlds)
     if (event_season(options) or known) > known and np.any(years > known):
         notes.append(f"The seasons {spans(years[years > known])} were dropped: GMST ends in {known}.")
         years = years[years <= known]
     periods = [(world.label, world.years) for world in worlds]
-    periods += [(f"GMST ({series.name})", series.index.to_numpy()) for series in warming]
+    periods += [(f"GMST ({world.gmst.name})", world.gmst.index.to_numpy()) for world in worlds]
     for label, held in periods:
         beyond = years[(years < held[0]) | (years > held[-1])]
         if len(beyond) and (options.years or len(beyond) == len(years)):
@@ -110,9 +108,8 @@ def _years(worlds: list[World], warming: list[pd.Series], options: InputOptions,
         absent = world.absent_seasons(years)
         if len(absent) and world.records[0].is_grid:
             raise InputError(f"{world.label} lacks {spans(absent)}. Add the missing files, or set `skip_years`.")
-    for series in warming:
-        if len(absent := np.setdiff1d(years, series.index)):
-            raise InputError(f"GMST ({series.name}) lacks {spans(absent)}. Complete it, or set `skip_years`.")
+        if len(absent := np.setdiff1d(years, world.gmst.index)):
+            raise InputError(f"GMST ({world.gmst.name}) lacks {spans(absent)}. Complete it, or set `skip_years`.")
     if len(years) == 0:
         raise InputError(f"No whole season is left, and the fit needs at least {geometry.MIN_SEASONS}. Add files.")
     return years
@@ -159,7 +156,7 @@ def counted(data: xr.Dataset) -> str:
     return f"{data.sizes['site']} {'grid cell' if 'row' in data else 'station'}{'s' * (data.sizes['site'] > 1)}"
 
 
-def _attributes(worlds: list[World], warming: list[pd.Series], data: xr.Dataset, years: np.ndarray) -> dict[str, str]:
+def _attributes(worlds: list[World], data: xr.Dataset, years: np.ndarray) -> dict[str, str]:
     records = [record for world in worlds for record in world.records]
     members = [w.member for w in worlds if w.key == "factual"]
     names = (f"{r.run.model} {r.run.member if len(members) == 1 else f'({len(members)} members)'}" for r in records)
@@ -176,16 +173,15 @@ def _attributes(worlds: list[World], warming: list[pd.Series], data: xr.Dataset,
         "quantity": worlds[0].options.quantity,
         "source_units": some(record.unit or "no stated unit" for record in records),
         "calendar": some(record.calendar for record in records),
-        "gmst_source": "; ".join(list(dict.fromkeys(str(series.name) for series in warming))[:6]),
+        "gmst_source": "; ".join(list(dict.fromkeys(str(world.gmst.name) for world in worlds))[:6]),
         "seasons": spans(years),
         "season_count": str(len(years) * len(members)),
     }
 
 
-def _whole(values: np.ndarray, years: np.ndarray, slots: dict[str, list[int | None]], notes: Notes) -> np.ndarray:
+def _whole(values: np.ndarray, years: np.ndarray, slots: dict[str, list[World | None]], notes: Notes) -> np.ndarray:
     """Which seasons of values (world, year, member, day, site) are neither empty nor, at the ends, padded with gaps."""
-    real = [(w, m) for m, slot in enumerate(slots.values()) for w, place in enumerate(slot) if place is not None]
-    runs = [~np.isnan(values[w, :, m]) for w, m in real]
+    runs = [~np.isnan(values[w, :, m]) for m, slot in enumerate(slots.values()) for w, run in enumerate(slot) if run]
     whole = np.all([present.any(axis=(1, 2)) for present in runs], axis=0)
     if whole.any():
         notes.name("Seasons without any value, dropped", years[~whole])
@@ -195,16 +191,6 @@ def _whole(values: np.ndarray, years: np.ndarray, slots: dict[str, list[int | No
                 notes.name("Part seasons, padded with gaps, dropped", [years[filled[::step][-1]]])
                 whole[filled[::step][-1]] = False
     return whole
-
-
-def _with_running(data: xr.Dataset, values: np.ndarray, days: np.ndarray, year: int, gmst: pd.Series) -> xr.Dataset:
-    """Add the event's season, which no fit uses."""
-    warming, assumed = covariate.of_season(gmst, year)
-    return (
-        data.assign(running=(("day", "site"), values, {"units": "degC"}))
-        .assign_coords(running_date=("day", np.vectorize(seasons.iso)(days)))
-        .assign_attrs(running_year=year, running_warming=warming, running_assumed=assumed)
-    )
 
 
 def _require_some(keep: np.ndarray, years: np.ndarray) -> None:
@@ -249,9 +235,8 @@ def assemble(options: InputOptions, notes: Notes, glance: bool = False) -> xr.Da
         raise InputError(f"The two worlds come from different models ({some(sorted(models))}). Give runs of one.")
     if len(members := {record.run.member for record in records} - {""}) > 1 and not options.pools_members:
         notes.name("The two worlds come from different members", sorted(members))
-    warming = covariate.read(options, {e[0].key: [world.member for world in e] for e in ensembles}, notes, glance)
-    every_gmst = [series for world in warming for series in world]
-    years = all_years = _years(worlds, every_gmst, options, notes)
+    covariate.add(ensembles, options, notes, glance)
+    years = all_years = _years(worlds, options, notes)
     if sampled := glance and len(years) > 3 and sum(record.size for record in records) > GLANCE_BYTES:
         years = years[[0, len(years) // 2, -1]]
         notes.append(f"The files are large, so values, gaps and dropped sites were checked in {spans(years)} only.")
@@ -264,10 +249,9 @@ def assemble(options: InputOptions, notes: Notes, glance: bool = False) -> xr.Da
     values = np.full((len(ensembles), len(years), len(slots), days.shape[1], len(sites)), np.nan)
     gmst = np.empty(values.shape[:3])
     for m, slot in enumerate(slots.values()):
-        for w, place in enumerate(slot):
-            gmst[w, :, m] = np.mean([s[years] for s in (warming[w] if place is None else [warming[w][place]])], axis=0)
-            if place is not None:
-                values[w, :, m] = ensembles[w][place].read(days, sites)
+        for w, run in enumerate(slot):
+            gmst[w, :, m] = np.mean([world.gmst[years] for world in ([run] if run else ensembles[w])], axis=0)
+            values[w, :, m] = run.read(days, sites) if run else np.nan
     if len(ensembles) == 2 and np.array_equal(values[0], values[1], equal_nan=True):
         raise InputError("`factual` and `counterfactual` hold the same values. For observations, give `factual` only.")
     whole = _whole(values, years, slots, notes)
@@ -293,11 +277,14 @@ def assemble(options: InputOptions, notes: Notes, glance: bool = False) -> xr.Da
     if (year := event_season(options)) is not None and year not in all_years:
         days = seasons.season_days(np.array([year]), options.season, worlds[0].calendar)[0]
         if not np.isnan(running := worlds[0].read(days, sites[keep])).all():
-            data = _with_running(data, running, days, year, warming[0][0])
+            warming, assumed = covariate.of_season(worlds[0].gmst, year)  # no fit uses the event's season
+            data["running"] = ("day", "site"), running, {"units": "degC"}
+            data.coords["running_date"] = "day", np.vectorize(seasons.iso)(days)
+            data = data.assign_attrs(running_year=year, running_warming=warming, running_assumed=assumed)
     del values
     screening.doubt(data, notes)
     screening.doubt_season(data, worlds[0], sites[keep])
     data = _screened(data, sites[keep], worlds, options)
-    attrs = _attributes(worlds, every_gmst, data, all_years) | ({"sampled": "yes"} if sampled else {})
+    attrs = _attributes(worlds, data, all_years) | ({"sampled": "yes"} if sampled else {})
     warnings = [line.removeprefix(WARNING) for line in notes.lines() if line.startswith(WARNING)]
     return data.assign_attrs(attrs, notes="\n".join(notes.lines()), warnings=warnings)

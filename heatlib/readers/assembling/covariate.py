@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from heatlib.base.errors import InputError
+from heatlib.readers.assembling.worlds import World
 from heatlib.readers.formats import gmst
 from heatlib.readers.notes import Notes, spans
 from heatlib.readers.options import InputOptions
@@ -44,13 +45,9 @@ def _offset(factual: pd.Series, natural: pd.Series, notes: Notes) -> float:
     return 0.0
 
 
-def read(options: InputOptions, members: dict[str, list[str]], notes: Notes, glance: bool) -> list[list[pd.Series]]:
-    """Smoothed GMST in K by year, above the mean over `gmst_baseline` of the counterfactual world if there is one.
-
-    Returns:
-        For each world, a series for each of its members. Its name tells the source.
-    """
-    worlds = [gmst.read_members(options, world, names, notes, glance) for world, names in members.items()]
+def add(ensembles: list[list[World]], options: InputOptions, notes: Notes, glance: bool) -> None:
+    """Give each member of each world its `gmst`, counted from the baseline of the last world."""
+    worlds = [gmst.read_members(options, e[0].key, [run.member for run in e], notes, glance) for e in ensembles]
     zeros = [np.mean([gmst.baseline_mean(series, options) for series in worlds[-1]])] * len(worlds)
     if len(worlds) == 2:
         factual, natural = (pd.concat(world, axis=1).mean(axis=1).sort_index() for world in worlds)
@@ -59,10 +56,10 @@ def read(options: InputOptions, members: dict[str, list[str]], notes: Notes, gla
                 "Both worlds have the same GMST. Set `gmst_counterfactual` or `gmst_counterfactual_column`."
             )
         zeros[0] += _offset(factual, natural, notes)
-    return [
-        [pd.Series(warming.smoothed(_labelled(s - zero), options.gmst_smoothing), s.index, name=s.name) for s in world]
-        for world, zero in zip(worlds, zeros, strict=True)
-    ]
+    for ensemble, world, zero in zip(ensembles, worlds, zeros, strict=True):
+        for run, series in zip(ensemble, world, strict=True):
+            smooth = warming.smoothed(_labelled(series - zero), options.gmst_smoothing)
+            run.gmst = pd.Series(smooth, series.index, name=series.name)
 
 
 def of_season(series: pd.Series, year: int) -> tuple[float, str]:

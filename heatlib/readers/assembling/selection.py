@@ -117,7 +117,7 @@ class Selection:
 
     def sites(self, layout: Layout, name: str) -> pd.DataFrame:
         """The wanted sites of a layout, as in `Record.sites`."""
-        key = layout.fingerprint()
+        key = hash((layout.lon.shape, layout.lon.tobytes(), layout.lat.tobytes(), str(layout.ids)))
         if key not in self._known:
             self._known[key] = self._select(layout, name)
         return self._known[key]

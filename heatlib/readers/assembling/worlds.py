@@ -1,7 +1,7 @@
 """Joining the records of one world into an array of (year, day, site)."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -73,6 +73,7 @@ class World:
     options: InputOptions
     notes: Notes
     member: str = ""
+    gmst: pd.Series = field(default_factory=pd.Series)  # smoothed, in K by year, and named for its source
 
     def __post_init__(self) -> None:
         self.label = f"`{self.key}`" + f" ({self.member})" * bool(self.member)

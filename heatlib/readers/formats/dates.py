@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,7 +44,8 @@ def worded(text: str) -> tuple[int, int, int] | None:
     return None
 
 
-def _parts(text: str) -> tuple[int, int, int, bool]:
+@lru_cache(100_000)  # a folder of stations has the same dates in every file
+def parts(text: str) -> tuple[int, int, int, bool]:
     """The year, two more numbers, and whether their order is open. Otherwise they are month and day."""
     text = TIME_OF_DAY.sub("", text.lstrip("'"))
     if found := YEAR_FIRST.fullmatch(text):
@@ -56,12 +58,12 @@ def _parts(text: str) -> tuple[int, int, int, bool]:
 
 def is_date(text: str) -> bool:
     """Whether a `text` is spelt like a date."""
-    return _parts(text)[0] > 0
+    return parts(text)[0] > 0
 
 
 def are_daily(texts: set[str]) -> bool:
     """Whether these `texts` include dates, of which most are followed by the next day's, in either order of writing."""
-    days = {parts for text in texts if (parts := _parts(text)[:3])[0] and max(parts[1:]) <= 31}
+    days = {day for text in texts if (day := parts(text)[:3])[0] and max(day[1:]) <= 31}
     return 2 * sum((y, a, b + 1) in days or (y, a + 1, b) in days for y, a, b in days) > max(len(days), 6)
 
 
@@ -88,12 +90,7 @@ def parse_days(table: Table, column: int, order: str | None) -> np.ndarray:
     Whether the day or the month comes first must show in the column, or be given as `order`, `dmy` or `mdy`.
     """
     codes, distinct = table.distinct(column)
-    joined = " ".join(distinct) + " "
-    if re.fullmatch(r"(?:[0-9]{8} |[0-9]{4}-[0-9]{2}-[0-9]{2} )*+", joined) and joined.count(" ") == len(distinct):
-        whole = np.array(joined.replace("-", "").split(), int)  # the two usual spellings, all at once
-        year, first, second, is_open = whole // 10000, whole // 100 % 100, whole % 100, np.zeros_like(whole)
-    else:
-        year, first, second, is_open = np.array([_parts(text) for text in distinct]).T
+    year, first, second, is_open = np.array([parts(text) for text in distinct]).T
     is_open, serial = is_open.astype(bool), distinct.str.fullmatch(r"\d{5}(\.\d+)?").to_numpy(bool)
     table.refuse(column, serial[codes], "may be a spreadsheet's number for a date. Format the column as dates.")
     wrong = (year == 0) & (distinct != "").to_numpy()
@@ -139,9 +136,8 @@ def days_of(table: Table, options: InputOptions, notes: Notes) -> tuple[np.ndarr
     last = next(column for column in (date, count if year is not None else None, day) if column is not None)
     if year is None or date is not None or len(table.cells[last].iloc[-1]) > 5:
         days = _local_days(table, last, options, notes)
-        return by_reading_time(table, last, days, options, notes) if has(
-            [table.called(last)], names.END
-        ) else days, last
+        closes = has([table.called(last)], names.END)
+        return by_reading_time(table, last, days, options, notes) if closes else days, last
     years, numbers = (np.nan_to_num(table.numbers(column)).astype(int) for column in (year, last))
     days = shifted(10000 * years + 101, numbers - 1)
     return days * ((days // 10000 == years) & (years > 999)), last

@@ -33,15 +33,20 @@ def annual_means(rows: pd.DataFrame, notes: Notes, calendar: str | None = None) 
     return ((rows["value"] * weight).groupby(rows["year"]).sum() / weight.groupby(rows["year"]).sum())[whole]
 
 
-def _mean_variable(file: netcdf.ArrayFile) -> xr.DataArray | None:
-    found = [variable for name in MEAN_NAMES for variable in variables.named(file, name)]
-    others = [v for v in variables.temperatures(file) if variables.statistic(v) in ("", "mean")]
-    return found[0] if found else others[0] if len(others) == 1 else None
+def _means(paths: list[Path]) -> dict[netcdf.ArrayFile, xr.DataArray]:
+    """Those of the files that hold a mean temperature, each with its variable."""
+    means = {}
+    for file in map(netcdf.open_file, paths):
+        found = [variable for name in MEAN_NAMES for variable in variables.named(file, name)]
+        others = [v for v in variables.temperatures(file) if variables.statistic(v) in ("", "mean")]
+        if found or len(others) == 1:
+            means[file] = (found or others)[0]
+    return means
 
 
 def members_in(paths: list[Path], key: str, options: InputOptions) -> set[str]:
     """The members for which these files hold mean temperatures of the world that the setting `key` is about."""
-    means = {file: mean for file in map(netcdf.open_file, paths) if (mean := _mean_variable(file)) is not None}
+    means = _means(paths)
     files = netcdf.one_run(list(means), key, options.model_copy(update={"member": "all"}), Notes()) if means else []
     return {member for file in files for member in netcdf.members_of(file, means[file])}
 
@@ -79,18 +84,14 @@ def read_global_means(paths: list[Path], key: str, options: InputOptions, notes:
 
     A `glance` at large files finds their years and checks one field of each, but leaves the means NaN.
     """
-    opened = [netcdf.open_file(path) for path in paths]
-    files = [file for file in opened if _mean_variable(file) is not None]
-    if not files:
-        raise InputError(f"`{key}`: no mean temperature (tas) in {some(f.name for f in opened)}. Give monthly tas.")
-    files = netcdf.one_run(files, key, options, notes)
+    if not (means := _means(paths)):
+        raise InputError(f"`{key}`: no mean temperature (tas) in {some(p.name for p in paths)}. Give monthly tas.")
+    files = netcdf.one_run(list(means), key, options, notes)
     if key != "gmst" and not options.gmst_counterfactual and not any(file.run.is_natural for file in files):
         raise InputError("The counterfactual world has no GMST. Set `gmst_counterfactual` to its monthly tas fields.")
     parts, skim = [], glance and sum(file.data.nbytes for file in files) > GLANCE_BYTES
     for file in tqdm(files, f"Averaging {key}", unit="file", delay=5, leave=False):
-        variable = _mean_variable(file)
-        assert variable is not None
-        time = netcdf.time_axis(file, variable, notes)
+        time = netcdf.time_axis(file, variable := means[file], notes)
         if 0 < time.step < 27 * netcdf.DAY:
             notes.name(f"Files that are not monthly, not used for `{key}`", [file.name])
             continue

@@ -83,10 +83,8 @@ def _years_and_months(table: tables.Table, time: int, options: InputOptions) -> 
         parts = parts.astype(int)
         table.refuse(time, ~parts[1].between(1, 12), "is not a year and a month. Correct it.")
         return parts[0].to_numpy(), parts[1].to_numpy()
-    if (
-        text.str.fullmatch(r"[\d.,]+([eE]\+?\d+)?").mean() > 0.5
-        and not text.str.fullmatch(r"\d{8}|\d+\.\d+\.\d+").any()
-    ):
+    are_numbers = text.str.fullmatch(r"[\d.,]+([eE]\+?\d+)?").mean() > 0.5
+    if are_numbers and not text.str.fullmatch(r"\d{8}|\d+\.\d+\.\d+").any():
         value = table.numbers(time)
         table.refuse(time, ~((value >= 100) & (value < 3000)), "is not a year. Correct it.")
         years, months = np.floor(value).astype(int), np.floor(value % 1 * 12 + 0.01).astype(int) + 1

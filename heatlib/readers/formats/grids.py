@@ -63,10 +63,6 @@ class Layout:
     def is_regular(self) -> bool:
         return len(self.dims) == 2 and self.lon.ndim == 1
 
-    def fingerprint(self) -> int:
-        """Equal for equal layouts."""
-        return hash((self.lon.shape, self.lon.tobytes(), self.lat.tobytes(), str(self.ids)))
-
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """Degrees east and north of every site, flattened in the order of `dims`. A repeated meridian is NaN."""
         if not self.is_regular:

@@ -11,6 +11,7 @@ YEAR = ("years?|yr|yyyy|jahr|jaar|annee|ann?o|年",)
 MONTH = ("month|monat|maand|mois|mese?|mon?|mm|月",)
 DAY = ("day|tag|dag|jour|dia|giorno|dd|dy|日",)
 DAY_OF_YEAR = ("yday|doy|dayofyear|jday|julian(day)?",)
+TIME = (*DATE, *YEAR, *MONTH, *DAY, *DAY_OF_YEAR)
 CLOCK = ("hour|hr|hh|stunde|heure|hora|uhrzeit",)
 #: A date that closes the interval of its value, and the column with that interval's hours.
 END = ("(obs?|period|interval)?(end|to)(date)?(time)?(utc)?|(date|time|datetime)(end|to)",)

@@ -109,8 +109,7 @@ def _with_times(data: xr.Dataset) -> xr.Dataset:
 def open_file(path: Path) -> ArrayFile:
     """Open a file without reading its values. It holds no file handle until values are asked for."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # xarray remarks on several fill values and on unconsolidated Zarr
+        with warnings.catch_warnings(action="ignore"):  # xarray remarks on fill values and on unconsolidated Zarr
             engine = "zarr" if is_zarr(path) else "netcdf4"
             data = xr.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False, cache=False)
             data = _with_times(data)
@@ -122,10 +121,8 @@ def open_file(path: Path) -> ArrayFile:
     # The library reads the missing end of a classic file as zeros, without complaint.
     if path.is_file() and read_bytes(path, 3) == b"CDF":
         stored = sum(v.size * np.dtype(v.encoding.get("dtype", v.dtype)).itemsize for v in data.variables.values())
-        if path.stat().st_size < stored:
-            raise InputError(
-                f"{path.name} is cut short: it has {path.stat().st_size} of {stored} bytes. Fetch it again."
-            )
+        if (size := path.stat().st_size) < stored:
+            raise InputError(f"{path.name} is cut short: it has {size} of {stored} bytes. Fetch it again.")
     return ArrayFile(path.name, data, _run_of(data, path.name))
 
 
@@ -165,10 +162,8 @@ def time_axis(file: ArrayFile, variable: xr.DataArray, notes: Notes, quantity: s
     units, calendar = time.attrs["units"], str(time.attrs.get("calendar", "standard")).lower()
     raw = time.values.astype(float)
     if units.startswith("months") and calendar != "360_day":  # no fixed length: take the middle of each month
-        units, raw = (
-            units.replace("months", "days"),
-            (np.floor(raw) + 0.5) * (365 if "no" in calendar else 365.2425) / 12,
-        )
+        units = units.replace("months", "days")
+        raw = (np.floor(raw) + 0.5) * (365 if "no" in calendar else 365.2425) / 12
     try:
         origin, one = cftime.num2date([0, 1], units, calendar)
         start, scale = cftime.date2num(origin, f"seconds {EPOCH}", calendar), (one - origin).total_seconds()

@@ -119,13 +119,17 @@ class Directory:
             self._by_id.setdefault(station_key(station.id), []).append(station)
             self._by_name.setdefault(station_key(station.name), []).append(station)
 
-    def find(self, network: str, label: str) -> Station | None:
-        """The entry for a station of `network`, from that service's lists or else from the user's."""
+    def find(self, network: str, label: str, is_file_name: bool = False) -> Station | None:
+        """The entry for a station of `network`, from that service's lists or else from the user's.
+
+        A file's name may also have the id or name of one station among its words.
+        """
         entries = self._by_id.get(station_key(label)) or self._by_name.get(station_key(label), [])
         own = [entry for entry in entries if entry.network == network]
         entries = own or [entry for entry in entries if "" in (entry.network, network)]
         if not entries:
-            return None
+            found = {self.find(network, word) for word in re.findall(r"[^_. -]+", label) if is_file_name} - {None}
+            return found.pop() if len(found) == 1 else None
         best = max(entry.rank for entry in entries)
         entries = [entry for entry in entries if entry.rank == best]
         last = entries[-1]
@@ -136,8 +140,3 @@ class Directory:
                     f"({last.lon:g}, {last.lat:g}). Give each station an id of its own, and one position."
                 )
         return last
-
-    def in_file_name(self, network: str, stem: str) -> Station | None:
-        """The one station of `network` whose id or name is a word of a file's `stem`; otherwise None."""
-        found = {self.find(network, word) for word in re.split(r"[_. -]+", stem) if word} - {None}
-        return found.pop() if len(found) == 1 else None

@@ -9,7 +9,7 @@ import pandas as pd
 
 from heatlib.base.errors import InputError
 from heatlib.readers.assembling import seasons
-from heatlib.readers.formats import dates, names, positions, providers, shapes, units, variables
+from heatlib.readers.formats import dates, names, positions, providers, units, variables
 from heatlib.readers.formats.tables import Table, has, key_of
 from heatlib.readers.notes import Notes, one_line, some
 from heatlib.readers.options import InputOptions
@@ -135,9 +135,8 @@ def _in_season(table: Table, columns: list[int], options: InputOptions, notes: N
     days, at = dates.days_of(table, options, notes)
     undated = table.where(days == 0)
     for column in columns if len(undated.cells) else []:
-        undated.refuse(
-            at, ~np.isnan(units.without_marks(undated.numbers(column), None, options, Notes())), dates.NO_DAY
-        )
+        values = units.without_marks(undated.numbers(column), None, options, Notes())
+        undated.refuse(at, ~np.isnan(values), dates.NO_DAY)
     if (read_at := _reading_times(table, key_of(table.header[columns[0]]))) is not None:
         days = dates.by_reading_time(table, read_at, days, options, notes)
     distinct = pd.unique(days)
@@ -205,14 +204,12 @@ def _unit(stated: str | None, table: Table, raw: np.ndarray, options: InputOptio
 def _whole_days(table: Table, value: int, raw: np.ndarray, station_days: list[np.ndarray], quantity: str) -> np.ndarray:
     """Join the rows of a day that each cover part of it: half-days, or GHCN's readings when their hour changes."""
     column, read_at = table.find(names.HOURS), _reading_times(table, key_of(table.header[value]))
-    if column is None and (
-        read_at is None or pd.MultiIndex.from_arrays([*station_days, table.cells[read_at]]).has_duplicates
-    ):
+    readings = None if read_at is None else pd.MultiIndex.from_arrays([*station_days, table.cells[read_at]])
+    if column is None and (readings is None or readings.has_duplicates):
         return raw
     hours = np.full(len(raw), 24) if column is None else table.numbers(column)
-    rows = pd.DataFrame({"value": raw, "hours": hours * (np.isin(hours, [12, 24]) & ~np.isnan(raw))}).groupby(
-        station_days
-    )
+    hours = hours * (np.isin(hours, [12, 24]) & ~np.isnan(raw))
+    rows = pd.DataFrame({"value": raw, "hours": hours}).groupby(station_days)
     whole = (rows["hours"].transform("sum") >= 24) & (rows.cumcount() == 0)
     return rows["value"].transform(quantity.removesuffix("imum")).where(whole).to_numpy()
 
@@ -235,10 +232,8 @@ def _long(table: Table, options: InputOptions, notes: Notes) -> tuple[Series, li
     codes, texts = (np.zeros(len(raw), int), [stem(table.name)]) if key is None else table.distinct(key)
     same, _ = pd.factorize(np.array([positions.station_key(text) for text in texts], object))
     labels, codes = [one_line(texts[i]) for i in np.unique(same, return_index=True)[1]], same.astype(np.int32)[codes]
-    crossed, raw = (
-        _crossed(table, column, raw, unit, options),
-        _whole_days(table, column, raw, [codes, days], options.quantity),
-    )
+    crossed = _crossed(table, column, raw, unit, options)
+    raw = _whole_days(table, column, raw, [codes, days], options.quantity)
     frame = _one_a_day(table, codes, labels, days, raw)
     notes.tally("Rows that repeat a station's day, counted once", np.sum(~np.isnan(raw)) - frame.count().sum())
     marks = np.zeros(frame.shape, bool)
@@ -250,7 +245,7 @@ def _long(table: Table, options: InputOptions, notes: Notes) -> tuple[Series, li
 
 def _wide(table: Table, options: InputOptions, notes: Notes) -> tuple[Series, list[positions.Station]]:
     _assume_quantity(table, "", options, notes)
-    time = [column for column, label in enumerate(table.header) if has([label], shapes.TIME)]
+    time = [column for column, label in enumerate(table.header) if has([label], names.TIME)]
     columns = [c for c, label in enumerate(table.header) if c not in time and label and not table.is_text(c)]
     others = [c for c in table.cells if c not in (*time, *columns) and (table.cells[c] != "").any()]
     notes.name("Columns without a name or without numbers, skipped", map(table.called, others))
@@ -279,9 +274,8 @@ def read_series(table: Table, options: InputOptions, notes: Notes) -> tuple[Seri
     held = set(map(_statistic, _choices(table)[0])) - {""}
     own_mean = options.variable or ("mean" in held and providers.network(table) != "GHCN")  # GHCN's is seldom whole
     if options.quantity == "mean" and held >= set(names.OPPOSITES) and not own_mean:
-        (high, places), (low, _) = (
-            _long(table, options.model_copy(update={"quantity": q}), notes) for q in names.OPPOSITES
-        )
+        extremes = (options.model_copy(update={"quantity": quantity}) for quantity in names.OPPOSITES)
+        (high, places), (low, _) = (_long(table, extreme, notes) for extreme in extremes)
         notes.name("Daily means were taken halfway between the maximum and the minimum, in", [table.name])
         mean = ((high.values + low.values.reindex_like(high.values)) / 2).round(10)
         return replace(high, variable=f"the average of {high.variable} and {low.variable}", values=mean), places

@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 from heatlib.base.errors import InputError
 from heatlib.readers.assembling.seasons import iso
 from heatlib.readers.assembling.selection import Selection
-from heatlib.readers.formats import archives, headers, names, positions, providers, series, shapes, sheets, text
+from heatlib.readers.formats import archives, headers, names, positions, providers, series, sheets, text
 from heatlib.readers.formats.positions import Directory, Station
 from heatlib.readers.formats.records import Record
 from heatlib.readers.formats.series import Series
@@ -34,9 +34,9 @@ def _table(sheet: sheets.Sheet, is_list: bool, options: InputOptions, notes: Not
     if is_list and (table := sheet.table(_has_places, options, notes)):
         return table
     providers.add_header(sheet)
-    if (table := sheet.table(shapes.has_dates, options, notes)) is None:
+    if (table := sheet.table(headers.has_dates, options, notes)) is None:
         headers.name_dates(sheet, notes)
-        table = sheet.table(shapes.has_dates, options, notes)
+        table = sheet.table(headers.has_dates, options, notes)
     return table or sheet.table(_has_places, options, notes)
 
 
@@ -92,13 +92,13 @@ class _Reader:
 
     def take(self, table: Table, is_list: bool) -> None:
         options, notes, stem = self.options, self.notes, series.stem(table.name)
-        if is_list or not shapes.has_dates(table.header):
+        if is_list or not headers.has_dates(table.header):
             self.stations += positions.listed(table, stem)
         elif options.sheet and table.name.endswith("]") and stem.lower() != options.sheet.lower():
             notes.name("Sheets other than `sheet`, skipped", [table.name])
         else:
             try:
-                for part in shapes.tidied(table):
+                for part in headers.tidied(table):
                     data, own = series.read_series(part, options, notes)
                     self.found.append(data)
                     self.stations += own or _in_preamble(part, options)
@@ -118,13 +118,7 @@ class _Reader:
             raise InputError(self.refusals[0] if self.refusals else f"{self.unread[0]} {NO_HEADER}")
 
 
-def _station(data: Series, label: str, directory: Directory) -> Station | None:
-    found = directory.find(data.network, label)
-    return found or (directory.in_file_name(data.network, label) if label == series.stem(data.name) else None)
-
-
-def _record(data: Series, directory: Directory, selection: Selection) -> Record:
-    found = [_station(data, label, directory) for label in data.values.columns]
+def _record(data: Series, found: list[Station | None], selection: Selection) -> Record:
     rows = [
         (f"{data.network} {positions.station_key(s.id)}" if data.network else s.id, s.name, s.lon, s.lat, index)
         for index, s in enumerate(found)
@@ -162,13 +156,14 @@ def read_stations(paths: list[Path], selection: Selection) -> list[Record]:
     except InputError as error:
         raise InputError(f"{error}\n{OTHER_LAYOUTS}") from None
     notes.name("Files and sheets without dates or positions, skipped", reader.unread)
-    directory = Directory(reader.stations)
-    labels = [(data, label) for data in reader.found for label in data.values.columns]
-    unplaced = [label for data, label in labels if _station(data, label, directory) is None]
-    if labels and len(unplaced) == len(labels):
+    find = Directory(reader.stations).find
+    places = [[find(s.network, label, label == series.stem(s.name)) for label in s.values] for s in reader.found]
+    found = list(zip(reader.found, places, strict=True))
+    unplaced = [label for data, own in found for label, place in zip(data.values, own, strict=True) if not place]
+    if unplaced and not any(map(any, places)):
         raise InputError(
             f"No position is known for {some(unplaced)}. Set `stations` to a table with the columns station, lon and "
             "lat, or to the service's own station list. If a column was misunderstood, set `columns` or `variable`."
         )
     notes.name("Stations without a position (add them to `stations`), dropped", unplaced)
-    return [_record(data, directory, selection) for data in reader.found]
+    return [_record(data, own, selection) for data, own in found]

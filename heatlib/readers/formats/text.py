@@ -8,21 +8,19 @@ from pathlib import Path
 from heatlib.base.errors import InputError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 #: Characters that are decoded at once.
 PIECE = 1_000_000
 
 
 def _evident_encoding(raw: bytes) -> str | None:
     """The encoding that the bytes themselves show: by a mark, by the zeros of UTF-16, or by being valid UTF-8."""
-    for mark, name in MARKS:
-        if raw.startswith(mark):
+    for name, marks in MARKS.items():
+        if raw.startswith(marks):
             return name
     even, odd = raw[:4000:2].count(0), raw[1:4000:2].count(0)
     if max(even, odd) > len(raw[:4000]) / 4 > 4 * min(even, odd):

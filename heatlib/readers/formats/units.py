@@ -92,9 +92,8 @@ def to_celsius(raw: np.ndarray, unit: str | None, name: str, options: InputOptio
         return values
 
     def usually(found: np.ndarray, share: float) -> bool:
-        return bool(
-            np.mean((found.sum(axis=0) > np.maximum(share * count, np.minimum(5, count / 2)))[count > 0]) >= 0.5
-        )
+        often = found.sum(axis=0) > np.maximum(share * count, np.minimum(5, count / 2))
+        return bool(often[count > 0].mean() >= 0.5)
 
     shown = f"values from {np.nanmin(values):g} to {np.nanmax(values):g}"
     if unit is None:

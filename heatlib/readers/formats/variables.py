@@ -27,9 +27,8 @@ def statistic_named(name: str) -> str:
     """What a variable's or column's name says it holds: "maximum", "minimum", "mean" or nothing."""
     bare = re.sub(r"[\W_]", "", name.lower())
     forms = {bare, bare.encode("ascii", "ignore").decode()}  # a name may be given in two scripts
-    return next(
-        (kind for kind, pattern in names.STATISTICS.items() for form in forms if re.fullmatch(pattern, form)), ""
-    )
+    kinds = (kind for kind, pattern in names.STATISTICS.items() for form in forms if re.fullmatch(pattern, form))
+    return next(kinds, "")
 
 
 def _methods(variable: xr.DataArray) -> list[str]:

@@ -1,17 +1,18 @@
 """What to download for a study of a CMIP6 model."""
 
 import itertools
+import operator
 
 from heatlib.base.errors import InputError
+from heatlib.readers.formats.names import CF_NAMES
 from heatlib.readers.notes import some, spans
 from heatlib.readers.options import InputOptions
 from heatlib.readers.services import download, esgf
 from heatlib.readers.services.download import Download, Plan
-from heatlib.readers.services.esgf import Found, part
+from heatlib.readers.services.esgf import Found
 
 LAST_HISTORICAL_YEAR = 2014
 LAST_NATURAL_YEAR = 2020
-VARIABLES = {"maximum": "tasmax", "minimum": "tasmin", "mean": "tas"}
 WORLDS = (("factual", "gmst"), ("counterfactual", "gmst_counterfactual"))
 
 
@@ -27,7 +28,7 @@ def _searches(options: InputOptions) -> dict[str, list[dict[str, str]]]:
     runs = [model | {"variant_label": member} for member in _members(options)] or [model]
     last = max(options.years[1] if options.years else LAST_NATURAL_YEAR, options.gmst_baseline[1])
     factual = ["historical", options.scenario][: 1 + (last > LAST_HISTORICAL_YEAR)]
-    daily = {"table_id": "day", "variable_id": VARIABLES[options.quantity]}
+    daily = {"table_id": "day", "variable_id": CF_NAMES[options.quantity]}
     monthly = {"table_id": "Amon", "variable_id": "tas"}
     searches = {
         key: [run | field | {"experiment_id": experiment} for run in runs for experiment in experiments]
@@ -53,18 +54,15 @@ def summary(options: InputOptions) -> list[str]:
 
 
 def _years(copy: Found) -> set[int]:
-    return set(range(int(part(copy, "start") or 0), int(part(copy, "end") or -1) + 1))
+    return set(range(int(copy["start"] or 0), int(copy["end"] or -1) + 1))
 
 
 def _newest(copies: list[Found], grids: set[str]) -> list[Found]:
     """Of each run, the newest version on one grid: one of `grids` if it has any. gn, the native grid, sorts first."""
-    runs: dict[tuple[str, str], list[Found]] = {}
-    for copy in copies:
-        runs.setdefault((part(copy, "variant_label"), part(copy, "experiment_id")), []).append(copy)
-    kept = []
-    for run in runs.values():
-        own = {part(copy, "grid") for copy in run}
-        run = [copy for copy in run if part(copy, "grid") == min(own & grids or own)]
+    kept, run_of = [], operator.itemgetter("variant_label", "experiment_id")
+    for run in (list(group) for _, group in itertools.groupby(sorted(copies, key=run_of), run_of)):
+        own = {copy["grid"] for copy in run}
+        run = [copy for copy in run if copy["grid"] == min(own & grids or own)]
         newest = max(copy["version"] for copy in run)
         kept += [copy for copy in run if copy["version"] == newest]
     return kept
@@ -83,8 +81,8 @@ def _downloads(copies: list[Found]) -> list[Download]:
 
 def _shared_grid(daily: list[Found], model: str) -> set[str]:
     """The one grid on which all experiments have daily files; none if no such file is wanted."""
-    experiments = {part(copy, "experiment_id") for copy in daily}
-    grids = [{part(copy, "grid") for copy in daily if part(copy, "experiment_id") == name} for name in experiments]
+    experiments = {copy["experiment_id"] for copy in daily}
+    grids = [{copy["grid"] for copy in daily if copy["experiment_id"] == name} for name in experiments]
     if grids and not set.intersection(*grids):
         raise InputError(f"ESGF has the runs of {model} on different grids only. Choose another `model`.")
     return {min(set.intersection(*grids))} if grids else set()
@@ -94,7 +92,7 @@ def _choose(answers: dict[str, list[Found]], options: InputOptions) -> Plan:
     """In each world, the files of the members that cover the years. A named member must do so in one at least."""
     grid = _shared_grid(answers.get("factual", []) + answers.get("counterfactual", []), options.model)
     answers = {
-        key: [copy for copy in _newest(copies, grid) if key.startswith("gmst") or part(copy, "grid") in grid]
+        key: [copy for copy in _newest(copies, grid) if key.startswith("gmst") or copy["grid"] in grid]
         for key, copies in answers.items()
     }
     first, last = options.years or (1850, LAST_NATURAL_YEAR)
@@ -105,18 +103,18 @@ def _choose(answers: dict[str, list[Found]], options: InputOptions) -> Plan:
         found.files["land_fraction"] = _downloads(answers["land_fraction"])
     faults, usable = [], []
     for keys in filter(None, ([key for key in world if key in answers] for world in WORLDS)):
-        members = _members(options) or sorted({part(copy, "variant_label") for copy in answers[keys[0]]})
+        members = _members(options) or sorted({copy["variant_label"] for copy in answers[keys[0]]})
         usable.append(set(members))
         for member, key in itertools.product(members, keys):
             needed = seasons | baseline if key.startswith("gmst") else seasons
-            own = [copy for copy in answers[key] if part(copy, "variant_label") == member]
+            own = [copy for copy in answers[key] if copy["variant_label"] == member]
             if member in usable[-1] and (lacking := needed.difference(*map(_years, own))):
                 faults.append(f"{member} lacks {spans(lacking)} for `{key}`")
                 usable[-1].remove(member)
         for key in keys:
             touched = set(range(first - (options.season[0] > options.season[-1]), last + 1))
             touched |= baseline if key.startswith("gmst") else set()
-            kept = [copy for copy in answers[key] if part(copy, "variant_label") in usable[-1]]
+            kept = [copy for copy in answers[key] if copy["variant_label"] in usable[-1]]
             found.files[key] = _downloads([copy for copy in kept if _years(copy) & touched])
     if usable and (not all(usable) or set(_members(options)).difference(*usable)):
         raise InputError(
@@ -139,7 +137,7 @@ def _plan(options: InputOptions, online: bool) -> Plan | None:
                     return None
                 raise download.failure(f"the list of {' '.join(query.values())} files from ESGF", [*failures.values()])
             answers[key] += copies or []
-        held = {part(copy, "experiment_id") for copy in answers[key]}
+        held = {copy["experiment_id"] for copy in answers[key]}
         if key != "land_fraction" and (absent := [query for query in queries if query["experiment_id"] not in held]):
             raise InputError(
                 f"ESGF has no {' '.join(absent[0].values())} files{f' ({some(failures.values())})' * bool(failures)}. "
@@ -161,10 +159,9 @@ def _plan(options: InputOptions, online: bool) -> Plan | None:
 
 
 def plan(options: InputOptions, online: bool) -> Plan | None:
-    """The files that the study needs. Mirrors come and go, so an earlier search serves only if its files are cached.
+    """The files that the study needs; None if not `online` and the cache cannot tell.
 
-    Returns:
-        The plan; None if not `online` and the cache cannot tell.
+    Mirrors come and go, so an earlier search serves only if its files are cached.
     """
     try:
         found = _plan(options, False)

@@ -86,10 +86,8 @@ def reason(url: str, error: Exception) -> str:
     """Why a request failed, in a few words."""
     host = urlsplit(url).netloc
     if isinstance(error, requests.HTTPError) and error.response is not None:
-        later = error.response.headers.get("Retry-After")
-        return f"{host} answered {error.response.status_code} {error.response.reason}" + (
-            f" with Retry-After: {later}" if later else ""
-        )
+        later = f" with Retry-After: {wait}" if (wait := error.response.headers.get("Retry-After")) else ""
+        return f"{host} answered {error.response.status_code} {error.response.reason}{later}"
     if _broke_off(error):
         return f"the connection to {host} broke off"
     if isinstance(error, requests.ConnectionError | requests.Timeout):
@@ -168,7 +166,6 @@ class Download:
                     kept = b"".join(line for line in lines if self.keep in line)
             except (gzip.BadGzipFile, EOFError, zlib.error):
                 return "a damaged archive"
-            self._beside("part.version").replace(self._beside("kept.version"))  # `part` can no longer be resumed
             part.write_bytes(kept)
         return ""
 
@@ -176,12 +173,13 @@ class Download:
         part = self._beside("part")
         if not self._transfer(url, part):
             return self.path.touch()
+        version = self._version("part.version")
+        self._beside("part.version").unlink(missing_ok=True)  # `part` is whole, and may now be cut down
         if problem := self._problem(part):
             part.unlink()
             raise requests.RequestException(f"it sent {problem}")
         part.replace(self.path)
-        if (version := self._beside("kept.version" if self.keep else "part.version")).exists():
-            version.replace(self._beside("version"))
+        self._beside("version").write_text(version)
 
     def is_held(self) -> bool:
         """Whether the cache has the file, and not just the mark of an absent one."""

@@ -30,9 +30,8 @@ def _file(name: str) -> Download:
 def _archives(listing: Download, options: InputOptions, years: list[int]) -> list[Download]:
     """The archives of stations in the region whose period could meet `min_coverage`; none if the listing is too old."""
     stations = positions.fixed_list(read_text(_file(STATION_LIST).path))
-    inside = Selection(options, Notes()).inside(
-        np.array([s.lon for s in stations]), np.array([s.lat for s in stations])
-    )
+    lon, lat = np.array([(station.lon, station.lat) for station in stations]).reshape(-1, 2).T
+    inside = Selection(options, Notes()).inside(lon, lat)
     wanted = {int(station.id) for station, keep in zip(stations, inside, strict=True) if keep}
     listed = sorted(set(ARCHIVE.findall(read_text(listing.path))))
     newest = max((int(end) for *_, end in listed), default=0)

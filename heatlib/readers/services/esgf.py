@@ -14,7 +14,7 @@ FILE_NAME = re.compile(
     r"(?P<variant_label>[A-Za-z0-9-]+)_(?P<grid>g\w+?)(?:_(?P<start>\d{4})\d*-(?P<end>\d{4})\d*)?\.nc"
 )
 FORMAT_VERSION = 3  # of a kept answer; the first was a bare list, and the second had no sizes or retractions
-Found = dict[str, Any]  #: one copy of a file: name, dataset, version, url, checksum, size
+Found = dict[str, Any]  #: one copy of a file: name, dataset, version, url, checksum, size, and FILE_NAME's groups
 
 
 def _page(url: str, parameters: dict[str, Any] | None = None) -> Any:
@@ -71,21 +71,16 @@ def _solr(index: str, query: dict[str, str], retracted: set[str]) -> Iterator[Fo
             return
 
 
-def part(copy: Found, name: str) -> str:
-    """A group of `FILE_NAME` in a copy's name; empty if it has none."""
-    parts = FILE_NAME.fullmatch(copy["name"])
-    return (parts[name] or "") if parts else ""
+def _matching(copies: list[Found], query: dict[str, str]) -> list[Found]:
+    """The copies on the web whose names agree with a query, each with the parts of its name."""
+    named = (copy | parts.groupdict("") for copy in copies if (parts := FILE_NAME.fullmatch(copy["name"])))
+    return [copy for copy in named if copy["url"].startswith("http") and query.items() <= copy.items()]
 
 
 def search(query: dict[str, str], online: bool, failures: dict[str, str]) -> list[Found] | None:
-    """Every copy of every file that any index knows, unless one of them has retracted it.
+    """Every copy of every file that an index knows and none has retracted; None if there is no answer, new or kept.
 
-    Args:
-        online: Whether to ask the indexes. The last answer is kept, and serves offline or if none of them answers.
-        failures: Why each index failed so far. It is added to, and those in it are not asked.
-
-    Returns:
-        The copies; None if no index answered and no answer is kept.
+    The kept one serves offline, or if all fail. An index that fails is entered in `failures`, and not asked again.
     """
     path = download.folder("cmip6", "searches", re.sub(r"[^\w-]", "_", "_".join(query.values())) + ".json")
     kept = json.loads(path.read_text()) if path.exists() else []
@@ -98,14 +93,9 @@ def search(query: dict[str, str], online: bool, failures: dict[str, str]) -> lis
                 answers.append(list(ask(index, query, retracted)))
         except (OSError, LookupError, TypeError, AttributeError) as error:  # no answer, or a strange one
             failures[index] = download.reason(index, error)
-    found = [
-        copy
-        for answer in answers
-        for copy in answer
-        if copy["url"].startswith("http") and all(part(copy, facet) == value for facet, value in query.items())
-    ]
+    found = _matching([copy for answer in answers for copy in answer], query)
     if not found and (failures or not answers):
-        found = kept["files"]
+        found = _matching(kept["files"], query)
     found = [copy for copy in found if copy.get("dataset") not in retracted]
     if answers:
         record = {"format_version": FORMAT_VERSION, "files": found, "retracted": sorted(retracted)}

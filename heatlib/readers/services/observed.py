@@ -44,12 +44,9 @@ def gmst_summary(options: InputOptions) -> list[str]:
 
 
 def add_gmst(plan: Plan, options: InputOptions, last: int, online: bool) -> None:
-    """Add the table of GMST to a plan, unless the study names its own.
+    """Add the newest table of GMST to a plan, unless the study names its own.
 
-    Args:
-        plan: Gains the file under `gmst`, and any remarks.
-        last: The last year needed. A cached table serves if it goes beyond, since its last row may be a part year.
-        online: Whether to try the versions otherwise, from the newest down.
+    A cached table serves if it goes beyond the year `last`, since its last row may be a part year.
     """
     if options.gmst:
         return

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from heatlib.base.errors import InputError
-from heatlib.readers.inputs import check, load
+from heatlib.readers.inputs import describe, glance, load
 from heatlib.readers.options import BUILT_IN, InputOptions
 from heatlib.readers.services import cmip6, download
 
@@ -97,7 +97,7 @@ def test_the_papers_study(index, server, closed, publish_fields, monkeypatch):
     np.testing.assert_allclose(found["gmst"].sel(year=[2014, 2015]), [[0, 1], [0, 0]], atol=1e-9)
     asked = [path for path, _ in server.requests]
     assert not any("2065" in path or other in path for path in asked)
-    assert "MRI-ESM2-0 r1i1p1f1, 5 grid cells" in check(InputOptions(**SETTINGS))
+    assert "MRI-ESM2-0 r1i1p1f1, 5 grid cells" in describe(glance(InputOptions(**SETTINGS)))
     folder = download.folder("cmip6")
     local = dict.fromkeys(["factual", "counterfactual", "gmst", "land_fraction"], folder)
     assert load(InputOptions(**SETTINGS | local)).equals(found)

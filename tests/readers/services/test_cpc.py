@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from heatlib.base.errors import InputError
-from heatlib.readers.inputs import check, downloads, load
+from heatlib.readers.inputs import downloads, glance, load
 from heatlib.readers.services import download
 from heatlib.studies.study import Study
 
@@ -54,7 +54,7 @@ def assert_true(found, less=0):
 def test_a_box_and_years_are_a_study_that_then_needs_no_network(server, monkeypatch):
     monkeypatch.setattr(download, "time", SimpleNamespace(sleep=lambda seconds: None))
     study = Study(**SETTINGS)
-    assert "A run will download" in check(study) and not server.requests
+    assert "A run will download" in glance(study) and not server.requests
     server.refusals += [(429, {"Retry-After": "1"})] * 2
     assert_true(found := load(study))
     assert found.sizes["site"] == 5 and "NOAA PSL" in found.attrs["credit"] and "06 UTC" not in found.attrs["notes"]

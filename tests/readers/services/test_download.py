@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from heatlib.base.errors import InputError
-from heatlib.readers.inputs import check, load
+from heatlib.readers.inputs import glance, load
 from heatlib.readers.options import BUILT_IN, InputOptions
 from heatlib.readers.services import download, observed
 from heatlib.readers.services.download import Download, Plan
@@ -60,7 +60,7 @@ def test_offline(study, closed, monkeypatch):
     for name in download.ADDRESSES:
         monkeypatch.setenv(name, closed)
     options = InputOptions(**study)
-    assert "A run will download" in check(options)
+    assert "A run will download" in glance(options)
     with pytest.raises(InputError, match="Cannot download.*are you offline.*`factual`"):
         load(options)
 

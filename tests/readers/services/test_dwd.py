@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heatlib.readers.inputs import check, load
+from heatlib.readers.inputs import describe, glance, load
 from heatlib.readers.options import BUILT_IN, InputOptions
 from heatlib.studies.study import Study
 
@@ -49,7 +49,7 @@ def test_germany_takes_the_stations_that_span_the_years_and_then_needs_no_networ
     np.testing.assert_array_equal(found["tasmax"].values.reshape(-1, 5), values[:, :5])
     assert found["name"][0] == "Höhe 0" and found["gmst"][0, -1] == pytest.approx(1.49)
     assert len(server.requests) == 8
-    assert "5 stations" in check(options) and load(options).identical(found)
+    assert "5 stations" in describe(glance(options)) and load(options).identical(found)
     assert len(server.requests) == 8
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from heatlib.base.errors import InputError
 from heatlib.publishing import chapters, plan
-from heatlib.readers.inputs import check, load
+from heatlib.readers.inputs import describe, glance, load
 from heatlib.readers.services import download, ghcn
 from heatlib.record import anomalies
 from heatlib.studies.study import Study
@@ -59,14 +59,14 @@ def test_a_box_years_and_a_date_are_a_study(server):
     enter(server, "USC00000007", -95, 35, 1900, 2020, element="TMIN")
     enter(server, "USC00000008", -95, 35, 1900, 2020)  # listed, and without a file
     study = Study(**SETTINGS, event="2011-07-20", gmst_smoothing=1)
-    assert "A run will download" in check(study) and not server.requests
+    assert "A run will download" in glance(study) and not server.requests
     found = load(study)
     np.testing.assert_array_equal(found["tasmax"].values.reshape(-1, 5), expected)
     assert found["name"][1] == "TOWN 01" and found["lat"].values.tolist() == [31, 31.5, 32, 32.5, 33]
     assert found["gmst"][0, -1] == pytest.approx(1.44) and "GHCN-Daily" in found.attrs["credit"]
     assert stations_asked(server) == [0, 1, 2, 3, 4, 8] and "no file for: USC00000008" in found.attrs["notes"]
     asked = len(server.requests)
-    assert "5 stations" in check(study) and len(server.requests) == asked
+    assert "5 stations" in describe(glance(study)) and len(server.requests) == asked
 
 
 def test_a_past_study_needs_no_network_unless_it_was_fetched_too_early(server):
