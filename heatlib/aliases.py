@@ -1,36 +1,17 @@
 """Import paths of earlier releases. Each gives the very module that now does its job."""
 
-import importlib
 import importlib.abc
 import importlib.machinery
 import sys
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-#: Modules that kept their names, by their old folder and their new one.
-_FOLDERS = {
-    ("", "attribution"): "check crosscheck margins montecarlo question synthesis",
-    ("", "base"): "cache diagnostics effort errors fingerprint parallel store",
-    ("", "bsqr"): "bernstein gibbs quantreg",
-    ("", "copula"): "pairs paper storms summaries",
-    ("", "nbe"): "bank features network prior",
-    ("", "plots"): "report",
-    ("", "publishing"): "book chapters generate kernel notebook plan runner sweep",
-    ("", "record"): "anomalies clusters design events regions sites worlds",
-    ("", "studies"): "study studyfile synthetic timing",
-    ("readers", "readers.assembling"): "assembly screening seasons selection worlds",
-    (
-        "readers",
-        "readers.formats",
-    ): "archives dates fields global_means gmst grids "
-    "netcdf positions records series stations tables text units variables",
-    ("readers", "readers.services"): "cmip6 download dwd",
-    ("workflow", ""): "cli",
-    (
-        "workflow",
-        "publishing",
-    ): "book chapters exercises generate kernel launcher markup notebook plan runner sweep",
-    ("workflow", "studies"): "study studyfile files synthetic preflight summary timing models",
+#: Folders whose modules were dealt out under their own names, and where to look for each, in this order.
+_SPLIT = {
+    "": "base record bsqr copula nbe attribution studies publishing plots",
+    "readers": "readers.assembling readers.formats readers.services",
+    "workflow": "studies publishing",
 }
 _RENAMED = {
     "gev.density": "gev.model",
@@ -45,37 +26,35 @@ _RENAMED = {
     "gev_likelihood": "gev.likelihood",
     "gev_model": "gev.model",
     "plots.evidence": "plots.multimethod",
+    "workflow.cli": "cli",
     "workflow.fitted": "studies.results",
     "workflow.fitting": "studies.pipeline",
     "workflow.weighing": "studies.model_comparison",
 }
-MOVED = _RENAMED | {
-    f"{old}.{name}".lstrip("."): f"{new}.{name}".lstrip(".")
-    for (old, new), names in _FOLDERS.items()
-    for name in names.split()
-}
 
 
-def resolve(name: str) -> str:
-    """Today's dotted name for a module, or for something in it.
+def successor(name: str) -> str | None:
+    """Today's name for a module that has moved; None for any other.
 
-    >>> resolve("heatlib.study.load"), resolve("heatlib.copula")
-    ('heatlib.studies.study.load', 'heatlib.copula')
+    >>> successor("heatlib.study"), successor("heatlib.readers.worlds"), successor("heatlib.copula")
+    ('heatlib.studies.study', 'heatlib.readers.assembling.worlds', None)
     """
-    for old, new in MOVED.items():
-        if f"{name}.".startswith(f"heatlib.{old}."):
-            return f"heatlib.{new}{name.removeprefix(f'heatlib.{old}')}"
-    return name
+    package, _, old = name.partition(".")
+    folder, _, module = old.rpartition(".")
+    paths = [old, *(f"{place}.{module}" for place in _SPLIT.get(folder, "").split())] if package == "heatlib" else []
+    for path in paths:
+        if path in _RENAMED or Path(__file__).parent.joinpath(*path.split(".")).with_suffix(".py").is_file():
+            return f"heatlib.{_RENAMED.get(path, path)}"
+    return None
 
 
 class Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Imports a moved module under its old name."""
+    """Imports a moved module under its old name. It is asked last, so only about modules that do not exist."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
-        if name == "heatlib.workflow":  # a folder that was split, and now holds nothing but aliases
+        if name == "heatlib.workflow":  # a folder that now holds nothing but aliases
             return importlib.machinery.ModuleSpec(name, None, is_package=True)
-        moved = name.startswith("heatlib.") and name.removeprefix("heatlib.") in MOVED
-        return importlib.machinery.ModuleSpec(name, self) if moved else None
+        return importlib.machinery.ModuleSpec(name, self) if successor(name) else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(resolve(module.__name__))
+        sys.modules[module.__name__] = importlib.import_module(str(successor(module.__name__)))

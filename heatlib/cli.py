@@ -1,7 +1,5 @@
 """The command line. Each command imports what it needs, so that ``heatlib --help`` is quick."""
 
-from __future__ import annotations
-
 import argparse
 import errno
 import io
@@ -13,7 +11,7 @@ from typing import Any
 
 import heatlib
 from heatlib.base import housekeeping
-from heatlib.base.errors import InputError
+from heatlib.base.errors import BuildError, InputError
 from heatlib.studies import studyfile
 from heatlib.studies.study import BUILT_IN, STAGES, load
 
@@ -151,11 +149,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         return _fail(f"{error}. Make room and run again; finished work is kept." if full else str(error), 1)
-    except RuntimeError as error:
-        from heatlib.publishing.kernel import BuildError
-
-        if not isinstance(error, BuildError):
-            raise
+    except BuildError as error:
         return _fail(str(error), 1)
 
 

@@ -44,10 +44,12 @@ for _, member in members[members["status"] == "failed"].iterrows():
 # %% [markdown]
 # ## The members side by side
 #
-# Each panel takes one level of one property: of those for which most members have a bounded interval, the one nearest
-# to a 50-year event in the counterfactual. A dot is a member's ratio and the line its interval; an arrow means that
-# the interval has no upper end, and an infinite ratio has no dot. Orange, with a cross, marks a member that fails the
-# model check: its simulated heatwaves do not look like its data's, so its ratio is not to be trusted.
+# Each panel shows one property of a heatwave, such as its duration, at one level. The level is the one nearest to a
+# 50-year event in the counterfactual world, among those at which most members have an interval with two ends.
+#
+# A dot is a member's ratio, and the line is its interval. An arrow means that the interval has no end on that side, and
+# an infinite ratio has no dot. A hollow orange dot marks a member that fails the model check.
+# Its simulated heatwaves do not look like those in its data, so its ratio is not to be trusted.
 
 # %% tags=["hide-input"]
 headline = synthesis.headline(table, warming)
@@ -62,7 +64,7 @@ if sources:
     pooled = synthesis.combine(table, varied)
     store.write_csv(Path(out, "results", "synthesis.csv"), pooled)
     say(
-        "The black diamond combines the members: it is a weighted mean of their log "
+        "The black row combines the members: it is a weighted mean of their log "
         "ratios, under a random-effects model. Its interval widens with the members' "
         "disagreement $\\tau$, and is wide when they are few. It takes their errors as "
         "independent, which is not so for two records of the same weather. If a "

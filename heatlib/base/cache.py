@@ -1,7 +1,5 @@
 """Keep the results of slow functions on disk, under a digest of their arguments and their code."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable
@@ -71,12 +69,7 @@ class Cache:
         return None
 
     def put(self, key: str, result: Any, function: Callable[..., Any]) -> Any:
-        """Store the result of ``function`` and return it as read back, so that a miss equals every later hit.
-
-        Args:
-            key: From :meth:`key`.
-            function: What made it. If its source has been edited meanwhile, nothing is stored.
-        """
+        """Store the result of ``function`` and return it as read back, so that a miss equals every later hit."""
         dataset = result
         if isinstance(result, xr.DataArray):
             dataset = result.to_dataset(name=_ARRAY).assign_attrs(name=result.name)
@@ -91,9 +84,7 @@ class Cache:
 
     def lock(self, key: str) -> filelock.BaseFileLock:
         """The lock held while an entry is computed. The system releases it when its process dies."""
-        path = self.folder / "locks" / f"{key.replace('/', '-')}.lock"
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return filelock.FileLock(path)
+        return filelock.FileLock(self.folder / "locks" / f"{key.replace('/', '-')}.lock")
 
     def claim(self, key: str) -> ExitStack | None:
         """Take an entry's lock without waiting, until the end of the context returned; None if another run holds it."""

@@ -11,14 +11,7 @@ SITES = 24  #: ArviZ takes one element at a time, so a larger region is represen
 
 
 def convergence(chains: xr.Dataset) -> xr.Dataset:
-    """The worst R-hat and effective sample size of each variable, over its elements at up to SITES sites.
-
-    Args:
-        chains: Variables with the dimensions (chain, sweep, ...). Those without ``sweep`` are passed over.
-
-    Returns:
-        ``rhat`` and ``ess`` along ``quantity``, which names the variables.
-    """
+    """The worst ``rhat`` and ``ess`` of each ``quantity`` in ``chains`` (chain, sweep, ...), at up to SITES sites."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import arviz

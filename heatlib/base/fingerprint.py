@@ -1,7 +1,5 @@
 """Digests of values, files and code: the names under which results are kept."""
 
-from __future__ import annotations
-
 import bisect
 import dataclasses
 import datetime
@@ -43,11 +41,7 @@ class Unhashable(TypeError):
 
 
 def digest(*values: Any) -> str:
-    """A digest of the content of ``values``, which is the same after a round trip through :mod:`heatlib.base.store`.
-
-    Args:
-        values: Numbers, text, arrays, xarray and pandas objects, paths, dataclasses, functions, and their containers.
-    """
+    """A digest of the content of ``values``, which is the same after a round trip through :mod:`heatlib.base.store`."""
     state = hashlib.sha256()
     for part in _parts(values):
         data = part.encode() if isinstance(part, str) else part
@@ -101,8 +95,6 @@ def _content(value: Any) -> tuple[Any, ...]:
         return "set", sorted(digest(item) for item in value)
     if isinstance(value, Path):
         return "path", value.name, file_digest(value)
-    if isinstance(value, np.random.SeedSequence):
-        return "seed", value.entropy, value.spawn_key, value.n_children_spawned
     if isinstance(value, pydantic.BaseModel):
         return type(value), value.cache_content() if hasattr(value, "cache_content") else dict(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

@@ -1,7 +1,5 @@
 """What a cache holds, and removing what has not been used for longest."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil
@@ -17,6 +15,8 @@ import filelock
 from heatlib.base.errors import InputError
 
 _KEY = "[0-9a-f]" * 16 + "*"
+_GATE = Path("locks", "gate")  # held during a prune, and while a study makes itself known
+#: Each subfolder of a cache, with the pattern of its entries and what they are. No other file is ever removed.
 KINDS = {
     "results": (f"*.*/*{_KEY}.nc*", "fits, networks and simulations"),
     "stages": (_KEY, "executed chapters with their results"),
@@ -27,7 +27,6 @@ KINDS = {
     "unpacked": (_KEY, "the contents of zip archives"),
     "downloads": ("**/*", "downloaded data"),
 }
-"""Each subfolder of a cache, with the pattern of its entries and what they are. No other file is ever removed."""
 
 
 @dataclass(frozen=True)
@@ -41,22 +40,17 @@ class Entry:
 
 
 def entries(folder: Path) -> list[Entry]:
-    """List a cache."""
+    """The entries of a cache, the longest unused first."""
     found = []
     for kind, (pattern, _) in KINDS.items():
         for path in (folder / kind).glob(pattern):
             with suppress(FileNotFoundError):  # a run has just replaced it
                 if kind != "downloads" or not path.is_dir():
-                    files = [file.lstat() for file in _files(path)] or [path.lstat()]
+                    inside = () if path.is_symlink() else path.rglob("*")
+                    files = [file.lstat() for file in inside if file.is_file()] or [path.lstat()]
                     used = max(max(file.st_atime, file.st_mtime) for file in files)
                     found.append(Entry(kind, path, sum(file.st_size for file in files), used))
     return sorted(found, key=lambda entry: entry.used)
-
-
-def _files(path: Path) -> list[Path]:
-    if path.is_dir() and not path.is_symlink():
-        return [file for file in path.rglob("*") if file.is_file()]
-    return [path]
 
 
 def note_use(path: Path) -> None:
@@ -69,34 +63,24 @@ def note_use(path: Path) -> None:
 def in_use(folder: Path) -> Iterator[None]:
     """Keep :func:`prune` off a cache meanwhile. The system ends the hold if this process dies."""
     with ExitStack() as held:
-        with suppress(OSError), _gate(folder):  # a cache that cannot be written is reported by whatever needs to
+        with suppress(OSError), filelock.FileLock(folder / _GATE):  # whatever needs to write there reports a failure
             mark = folder / "locks" / f"study-{uuid.uuid4().hex}.lock"
             held.callback(mark.unlink, missing_ok=True)
             held.enter_context(filelock.FileLock(mark))
         yield
 
 
-def _gate(folder: Path) -> filelock.BaseFileLock:
-    (folder / "locks").mkdir(parents=True, exist_ok=True)
-    return filelock.FileLock(folder / "locks" / "gate")
-
-
 def prune(
     folder: Path, days: float | None = None, size: float | None = None, downloads: bool = False, dry_run: bool = False
 ) -> list[Entry]:
-    """Remove entries, the longest unused first. A study that starts meanwhile waits.
+    """Remove what has not been used for ``days``, and then the longest unused until ``size`` bytes are left.
 
-    Args:
-        days: Remove what has not been used for this many days.
-        size: Go on until the cache holds at most this many bytes.
-        downloads: Whether downloads may go. If not, they do not count towards ``size`` either.
-
-    Raises:
-        InputError: If a study is running. What it will need next cannot be known, so nothing is removed.
+    Downloads stay, and do not count, unless ``downloads`` is set. A running study is an error, since what it will need
+    next cannot be known. A study that starts meanwhile waits.
     """
     with ExitStack() as held:
         if folder.is_dir() and not dry_run:
-            held.enter_context(_gate(folder))
+            held.enter_context(filelock.FileLock(folder / _GATE))
             _clear_locks(folder)
         candidates = [entry for entry in entries(folder) if downloads or entry.kind != "downloads"]
         left, now, chosen = sum(entry.size for entry in candidates), time.time(), []
@@ -124,10 +108,7 @@ def _clear_locks(folder: Path) -> None:
 
 
 def parse_size(text: str) -> float:
-    """Read a size such as ``500MB``.
-
-    Args:
-        text: A number with one of the units B, kB, MB, GB and TB, which are powers of 1,000; or ``0``.
+    """The bytes in a size such as ``500MB``. The units are powers of 1,000.
 
     >>> parse_size("1.5 GB"), parse_size("20m"), parse_size("0")
     (1500000000.0, 20000000.0, 0.0)

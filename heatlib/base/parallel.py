@@ -1,7 +1,5 @@
 """Run independent tasks on local cores or on a Dask cluster, and show progress."""
 
-from __future__ import annotations
-
 import concurrent.futures
 import functools
 import os
@@ -11,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, ParamSpec, TypeVar
 
 import loky
@@ -28,9 +26,8 @@ T = TypeVar("T")
 
 Submit = Callable[[Callable[[], Any]], Future[Any]]
 
+#: They start the lines of a notebook's standard error that the runner passes on to the terminal.
 PROGRESS_MARK, NOTICE_MARK = "heatlib-progress ", "heatlib: "
-"""They start the lines of a notebook's standard error that the runner passes on to the terminal."""
-
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MOST_THREADS = 4  # more would wait for the interpreter
 _state = threading.local()
@@ -58,56 +55,34 @@ def map(
     """Return ``[function(*task) for task in tasks]``, bit for bit the same wherever the tasks run.
 
     Each task runs with one BLAS thread: on ``workers`` local processes (None for all cores), of which this is one,
-    or on the Dask cluster at the address ``scheduler``. With a ``cache``, each result is stored as it
-    arrives, and tasks that are stored already, or that another run is computing, are not computed again.
-
-    Args:
-        label: The name of the progress bar; without one there is none.
-        cache: Where results are kept. They must then be Datasets or DataArrays.
-        compiled: Whether the function spends most of its time outside the interpreter. A few local workers are then
-            threads, which start at once.
+    or on the Dask cluster at the address ``scheduler``. A ``label`` names a progress bar. With a ``cache``, each
+    result is stored as it arrives, and a run that has the same tasks as another waits for that one's results.
+    If the function is ``compiled``, and so lets go of the interpreter, a few local workers are threads.
 
     >>> map(pow, [(2, 3), (3, 2)], workers=1)
     [8, 9]
     """
-    slots = functools.partial(_slots, workers=count(workers), scheduler=scheduler, compiled=compiled)
-    finished = _finish(function, tasks, slots, cache)
-    results = dict(progress(finished, label, len(tasks)) if label else finished)
-    return [results[index] for index in range(len(tasks))]
+    workers, keys = count(workers), [cache and cache.key(function, *task) for task in tasks]
+    with cache.lock(fingerprint.digest(keys)) if cache and any(keys) else nullcontext():
+        results: list = [cache.get(key) if cache and key else None for key in keys]
+        calls = {k: functools.partial(function, *task) for k, task in enumerate(tasks) if results[k] is None}
+        with _slots(len(calls), workers, scheduler, compiled) as free:
+            for k, result in progress(_finish(calls, free), label, len(calls)):
+                results[k] = cache.put(key, result, function) if cache and (key := keys[k]) else result
+    return results
 
 
-def _finish(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], slots: Callable[[int], Any], cache: Cache | None
-) -> Iterator[tuple[int, T]]:
-    """Yield (index, result) as tasks finish. Only the tasks in flight are claimed, so that runs share the work."""
-    waiting = deque((index, cache.key(function, *task) if cache else None) for index, task in enumerate(tasks))
-    running: dict[Future[T], tuple[int, str | None, Any, Submit]] = {}
-    free: list[Submit] | None = None  # no worker starts until a task needs one
-    with ExitStack() as stack:
-        while waiting or running:
-            for _ in range(len(waiting)):
-                if free == []:
-                    break
-                index, key = waiting.popleft()
-                if (claim := cache.claim(key) if cache and key else ExitStack()) is None:
-                    waiting.append((index, key))
-                    continue
-                stack.enter_context(claim)
-                if cache and key and (stored := cache.get(key)) is not None:
-                    claim.close()
-                    yield index, stored
-                    continue
-                free = free or stack.enter_context(slots(len(waiting) + 1))
-                submit = free.pop()
-                running[submit(functools.partial(function, *tasks[index]))] = index, key, claim, submit
-            if waiting and not running:
-                time.sleep(0.1)
-            for future in concurrent.futures.wait(running, 1, "FIRST_COMPLETED").done:
-                index, key, claim, submit = running.pop(future)
-                with claim:
-                    result = cache.put(key, future.result(), function) if cache and key else future.result()
-                free = [*(free or ()), submit]
-                yield index, result
+def _finish(calls: dict[int, Callable[[], T]], free: list[Submit]) -> Iterator[tuple[int, T]]:
+    """Give each call to a slot as soon as one is ``free``, and yield its number and result when it ends."""
+    waiting, running = deque(calls), {}
+    while waiting or running:
+        while waiting and free:
+            k, submit = waiting.popleft(), free.pop()
+            running[submit(calls[k])] = k, submit
+        for future in concurrent.futures.wait(running, 1, "FIRST_COMPLETED").done:
+            k, submit = running.pop(future)
+            free.append(submit)
+            yield k, future.result()
 
 
 @contextmanager
@@ -115,12 +90,12 @@ def _slots(tasks: int, workers: int, scheduler: str | None, compiled: bool) -> I
     """A way to submit a call, for each of the ``tasks`` that can be under way at once. The last is used first."""
     useful, here = min(workers, tasks), functools.partial(in_background, _as_worker)
     with one_thread():
-        if scheduler:
+        if scheduler and tasks:
             with _cluster(scheduler) as client:  # with room for workers that join later, as those of a queue do
                 remote = client.get_executor(pure=False)
                 room = max(128, 2 * sum(client.nthreads().values()))
                 yield [lambda call: remote.submit(functools.partial(_on_worker, call, _code()))] * room
-        elif useful == 1 or getattr(_state, "on_worker", False):
+        elif useful <= 1 or getattr(_state, "on_worker", False):
             yield [_at_once]
         elif compiled and useful <= _MOST_THREADS:
             yield [here] * useful
@@ -239,17 +214,15 @@ def in_background(function: Callable[..., T], *args: Any) -> Future[T]:
     return future
 
 
-def progress(iterable: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
+def progress(iterable: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
     """Iterate while showing progress in the terminal or in JupyterLab. Nothing stays behind in a page."""
-    if total is None and isinstance(iterable, Sized):
-        total = len(iterable)
+    total = len(iterable) if isinstance(iterable, Sized) else total
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if getattr(_state, "on_worker", False):
-        yield from iterable
-    elif not hasattr(shell, "kernel"):
-        yield from tqdm(iterable, desc=label, total=total, leave=False, disable=None, delay=1)
-    else:
-        yield from _notebook_progress(iterable, label, total)
+    if not label or getattr(_state, "on_worker", False):
+        return iterable
+    if hasattr(shell, "kernel"):
+        return _notebook_progress(iterable, label, total)
+    return tqdm(iterable, desc=label, total=total, leave=False, disable=None, delay=1)
 
 
 def _notebook_progress(iterable: Iterable[T], label: str, total: int | None) -> Iterator[T]:

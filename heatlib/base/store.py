@@ -1,12 +1,10 @@
 """Write files whole or not at all, and read back from NetCDF exactly what was written."""
 
-from __future__ import annotations
-
 import io
 import json
 import os
 import uuid
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +14,7 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-FORMAT_VERSION = 3
-"""The version of the layout of results and cache entries. A run computes files of another version again."""
-
+FORMAT_VERSION = 3  #: of results and cache entries; a run computes files of another version again
 _STAMP = ("heatlib_stage", "format_version", "fingerprint", "settings", "versions", "unsaved_model")
 _AS_JSON = "attributes_in_json"
 
@@ -42,25 +38,20 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 def write_netcdf(path: Path, main: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None) -> None:
     """Write ``main`` at the root of a NetCDF file, and each of ``groups`` as a group."""
     buffer = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it only ever writes to memory
-    _encode(main).to_netcdf(buffer, engine="h5netcdf")
-    for name, group in (groups or {}).items():
-        _encode(group).to_netcdf(buffer, engine="h5netcdf", mode="a", group=name)
+    for name, dataset in {None: main, **(groups or {})}.items():
+        plain = _with_attrs(dataset, _encode_attrs)
+        plain.to_netcdf(buffer, engine="h5netcdf", mode="a" if name else "w", group=name)
     write_bytes(path, buffer.getbuffer())
 
 
 def write_result(path: Path, result: Mapping[str, xr.Dataset], stamp: Mapping[str, Any]) -> None:
-    """Write a stage's result.
-
-    Args:
-        result: Its root under ``""``, and each group under its name.
-        stamp: What the file says of itself; it goes into the root's attributes.
-    """
+    """Write a stage's result, which has its root under ``""``. The ``stamp`` goes into the root's attributes."""
     attrs = {name: json.dumps(v) if isinstance(v, dict) else v for name, v in stamp.items()}
     write_netcdf(path, result[""].assign_attrs(attrs), {name: group for name, group in result.items() if name})
 
 
 def write_table(path: Path, table: pd.DataFrame, stamp: Mapping[str, Any]) -> None:
-    """Write a table, and beside it NAME.csv.json."""
+    """Write a table, and beside it its ``stamp`` as NAME.csv.json."""
     write_bytes(path.with_suffix(".csv.json"), json.dumps(stamp, indent=1).encode())
     write_csv(path, table)
 
@@ -94,11 +85,7 @@ def read_result(path: Path) -> dict[str, xr.Dataset]:
 
 def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:
     """Read the root or one group of a file from :func:`write_netcdf` into memory."""
-    dataset = xr.load_dataset(path, engine="h5netcdf", group=group).drop_encoding()
-    dataset.attrs = _decode_attrs(dataset.attrs)
-    for variable in dataset.variables.values():
-        variable.attrs = _decode_attrs(variable.attrs)
-    return dataset
+    return _with_attrs(xr.load_dataset(path, engine="h5netcdf", group=group), _decode_attrs)
 
 
 def read_header(path: Path) -> tuple[dict[str, Any], list[str]]:
@@ -144,23 +131,18 @@ def _as_text(cell: Any) -> Any:
     return cell
 
 
-def _encode(dataset: xr.Dataset) -> xr.Dataset:
-    dataset = dataset.drop_encoding().copy()  # an encoding inherited from an input file may pack values lossily
-    dataset.attrs = _encode_attrs(dataset.attrs)
-    for variable in dataset.variables.values():
-        variable.attrs = _encode_attrs(variable.attrs)
+def _with_attrs(dataset: xr.Dataset, convert: Callable[[Mapping], dict]) -> xr.Dataset:
+    """A copy with all attributes converted, and without an input file's encoding, which may pack values lossily."""
+    dataset = dataset.drop_encoding().copy()
+    for part in (dataset, *dataset.variables.values()):
+        part.attrs = convert(part.attrs)
     return dataset
 
 
-def _encode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def _encode_attrs(attrs: Mapping) -> dict:
     """NetCDF has no None, truth value or mapping, and makes a list of one a scalar. Those go as JSON."""
-    encoded = dict(attrs)
-    names = [name for name, value in attrs.items() if not _is_native(value)]
-    for name in names:
-        encoded[name] = json.dumps(attrs[name], default=_to_json)
-    if names:
-        encoded[_AS_JSON] = json.dumps(names)
-    return encoded
+    texts = {name: json.dumps(value, default=_to_json) for name, value in attrs.items() if not _is_native(value)}
+    return {**attrs, **texts, _AS_JSON: json.dumps(list(texts))} if texts else dict(attrs)
 
 
 def _is_native(value: Any) -> bool:
@@ -175,7 +157,7 @@ def _to_json(value: Any) -> Any:
     raise TypeError(f"An attribute of type {type(value).__name__} cannot be stored. Use numbers, text or lists.")
 
 
-def _decode_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def _decode_attrs(attrs: Mapping) -> dict:
     decoded = {name: value.item() if isinstance(value, np.generic) else value for name, value in attrs.items()}
     for name in json.loads(decoded.pop(_AS_JSON, "[]")):
         decoded[name] = json.loads(decoded[name])

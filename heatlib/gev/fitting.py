@@ -59,10 +59,11 @@ def prepare(
 ) -> dict[str, NDArray]:
     """The arrays from which a model is built. The arguments are those of :func:`fit`.
 
-    They are ``maxima`` (year, site) in K, filled in where ``present`` is 0, with their ``mean`` and ``sd``; the
-    ``design`` (year, coef) of ones and centred covariates; the neighbour graph's eigenvectors as ``patterns`` (site,
-    pattern), and the roots of its eigenvalues as ``roughness``; a ``pilot`` estimate of the patterns' weights (pattern,
-    coefficient), with its ``information``; and for ``uncertainty="paper"``, the sd of the paper's priors.
+    Returns:
+        ``maxima`` (year, site) in K, filled in where ``present`` is 0, with their ``mean`` and ``sd``; the ``design``
+        (year, coef) of ones and centred covariates; the neighbour graph's eigenvectors as ``patterns`` (site, pattern),
+        and the roots of its eigenvalues as ``roughness``; a ``pilot`` estimate of the patterns' weights (pattern,
+        coefficient), with its ``information``; and for ``uncertainty="paper"``, the sd of the paper's priors.
     """
     x, c, _ = _centred(maxima, covariates)
     p, graph = c.shape[1], laplacian(adjacency)

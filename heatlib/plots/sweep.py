@@ -1,7 +1,5 @@
 """The figures and tables of a sweep's comparison chapter."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,18 +13,6 @@ from heatlib.plots import report, style
 from heatlib.record import properties
 
 
-def _plain(name: Any) -> str:
-    """A user's name as a label: wrapped, and with no dollar sign taken for mathematics."""
-    return textwrap.fill(str(name), 28).replace("$", r"\$")
-
-
-def _span(table: pd.DataFrame) -> tuple[float, float]:
-    """Limits of a log axis that hold 1 and every finite ratio and bound."""
-    values = np.append(table[RATIO].to_numpy(float), 1)
-    values = values[np.isfinite(values) & (values > 0)]
-    return values.min() / 1.5, values.max() * 1.5
-
-
 def sensitivity(table: pd.DataFrame, key: str, varied: Sequence[str], warming: float) -> None:
     """The probability ratio against the level, for each value of ``key``, with the other settings at their first."""
     rows = table[(table["table"] == "attribution") & (table["warming"] == warming)]
@@ -37,7 +23,9 @@ def sensitivity(table: pd.DataFrame, key: str, varied: Sequence[str], warming: f
     figure, panels = style.panels(rows["property"].nunique(), 2, 3.0)
     lines = {}
     for panel, (name, curves) in zip(panels, rows.groupby("property", sort=False), strict=True):
-        bottom, top = _span(curves)
+        known = np.append(curves[RATIO].to_numpy(float), 1)
+        known = known[np.isfinite(known) & (known > 0)]
+        bottom, top = known.min() / 1.5, known.max() * 1.5
         for value, curve in curves.sort_values("level").groupby(key):
             colour = colours[values.index(value)]
             ratio, low, high = curve[RATIO].to_numpy(float).T
@@ -49,7 +37,8 @@ def sensitivity(table: pd.DataFrame, key: str, varied: Sequence[str], warming: f
         panel.set(yscale="log", ylim=(bottom, top), xlabel=f"{properties.heading(str(name))}, at least")
         style.plain_log(panel.yaxis)
         panel.set_ylabel(f"Probability ratio at {warming:g} K")
-    figure.legend([lines[v] for v in values], map(_plain, values), title=key, loc="outside right upper", frameon=False)
+    names = [textwrap.fill(str(value), 28).replace("$", r"\$") for value in values]
+    figure.legend([lines[v] for v in values], names, title=key, loc="outside right upper", frameon=False)
     style.show(figure, f"Probability ratio at {warming:g} K of warming against the level, one curve for each {key}.")
 
 
@@ -60,21 +49,11 @@ def forest(rows: pd.DataFrame, pooled: pd.DataFrame | None = None) -> None:
         if pooled is not None:
             total = pooled.merge(members[["table", "property", "level", "warming"]].drop_duplicates())
             members = pd.concat([members, total.dropna(subset=RATIO).assign(run="Synthesis", model_check="pooled")])
-        left, right = _span(members)
-        for position, member in enumerate(members.itertuples()):
-            ratio, low, high = np.clip([getattr(member, column) for column in RATIO], left, right)
-            colour, marker = {"pass": (style.BLUE, "o"), "pooled": ("black", "D")}.get(
-                member.model_check, (style.ORANGE, "x")
-            )
-            panel.plot([low, high], [position] * 2, color=colour)
-            if left < ratio < right:  # a ratio of 0 or infinity has no place on the axis
-                panel.plot(ratio, position, marker, color=colour)
-            if high == right:
-                panel.plot(right, position, ">", color=colour, clip_on=False)
+        colours = [{"pass": style.BLUE, "pooled": "black"}.get(kind, style.ORANGE) for kind in members["model_check"]]
+        names = [textwrap.fill(run.replace(",", ", "), 28) for run in members["run"]]
+        hollow = ["white" if colour == style.ORANGE else colour for colour in colours]
+        style.intervals(panel, members[RATIO], colours, names, facecolors=hollow)
         panel.axvline(1, color="0.5", linewidth=0.8)
-        panel.set_yticks(range(len(members)), [_plain(run.replace(",", ", ")) for run in members["run"]], fontsize=8)
-        panel.set(xscale="log", xlim=(left, right), ylim=(len(members) - 0.5, -0.5))
-        style.plain_log(panel.xaxis)
         panel.set_xlabel(f"Probability ratio at {members['warming'].iloc[0]:g} K")
         panel.set_title(f"{properties.heading(str(name))} ≥ {members['level'].iloc[0]:g}")
     style.show(figure, "Forest plot: the probability ratio of each member of the sweep with its 95% interval.")

@@ -1,7 +1,5 @@
 """Turn executed notebooks and the prose pages into an HTML book that needs no network."""
 
-from __future__ import annotations
-
 import copy
 import importlib.metadata
 import json
@@ -20,10 +18,9 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 
 import heatlib
 from heatlib.base import fingerprint, store
-from heatlib.base.errors import InputError
+from heatlib.base.errors import BuildError, InputError
 from heatlib.plots.prose import SMOKE
 from heatlib.publishing import chapters, generate, markup
-from heatlib.publishing.kernel import BuildError
 
 _BUILD = ("build", "--warningiserror", "--keep-going", "--quiet")
 _STAMP = "heatlib.json"
@@ -32,11 +29,7 @@ _NOT_RUN = "```{note}\nThis chapter was not run for this study, so it shows no r
 
 
 def page(source: NotebookNode, executed: NotebookNode | None) -> NotebookNode:
-    """Join a notebook's prose with the outputs of its run, so that an edit to the prose needs no rerun.
-
-    Args:
-        executed: A run of the same code; None marks the page as not run.
-    """
+    """Join a notebook's prose with the outputs of a run of the same code, if there is one."""
     outputs = iter([cell.outputs for cell in executed.cells if cell.cell_type == "code"] if executed else [])
     cells: list[NotebookNode] = []
     for cell in markup.directives(copy.deepcopy(source.cells)):
@@ -92,13 +85,10 @@ def set_aside(out: Path, unless: str = "") -> None:
 
 
 def build(pages: Mapping[str, NotebookNode], out: Path, *, smoke: bool, label: str, alone: bool = False) -> Path:
-    """Build OUT/html with warnings as errors., unless it is there with the same content.
+    """Build OUT/html from the results of :func:`page`, by file name, unless it is there with the same content.
 
-    Args:
-        pages: Notebooks from :func:`page`, by file name without suffix.
-        smoke: Whether every page is to carry the warning about smoke effort.
-        label: What :func:`set_aside` knows this book by.
-        alone: Whether a single notebook stands without the prose pages.
+    With ``smoke`` every page carries a warning, and ``alone`` leaves out the prose pages. :func:`set_aside` knows the
+    book by its ``label``.
     """
     check_target(out)
     files, root = _fixed_files(next(iter(pages)) if alone else None, smoke)

@@ -1,7 +1,5 @@
 """Find, read and write the notebooks, which are jupytext pairs of a percent script and an .ipynb file."""
 
-from __future__ import annotations
-
 import copy
 import functools
 import itertools
@@ -18,11 +16,10 @@ import heatlib
 from heatlib.base.errors import InputError
 from heatlib.studies.study import STAGES
 
+#: The folder with notebooks/, book/, _config.yml and _toc.yml: inside an installed package, or the checkout.
 HOME = heatlib.PACKAGE / "sources" if (heatlib.PACKAGE / "sources").is_dir() else heatlib.PACKAGE.parent
-"""The folder with notebooks/, book/, _config.yml and _toc.yml: inside an installed package, or the checkout."""
-
 BUILT_IN = HOME / "notebooks"
-
+EXTRAS = ("solution", "book-only", "starter")  #: the tags of cells that have no part in a result
 _METADATA = {
     "jupytext": {"formats": "ipynb,py:percent", "notebook_metadata_filter": "-jupytext.text_representation"},
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -64,9 +61,7 @@ def read(folder: Path, name: str) -> NotebookNode:
     try:
         return copy.deepcopy(_parsed(path.read_text("utf-8"), path.suffix))
     except (ValueError, nbformat.ValidationError) as error:
-        raise InputError(
-            f"{path} is not a readable notebook ({error}). Restore it, or delete it to use its twin."
-        ) from None
+        raise InputError(f"{path} is not a notebook ({error}). Restore it, or delete it to use its twin.") from None
 
 
 @functools.cache
@@ -99,24 +94,13 @@ def as_cell(module: Path) -> str:
 
 
 def code(notebook: NotebookNode) -> list[str]:
-    """The code that makes a notebook's result: that of :func:`for_results` without its parameters."""
-    cells = for_results(notebook).cells
-    return [cell.source for cell in cells if cell.cell_type == "code" and not tagged(cell, "parameters")]
+    """The source of each code cell."""
+    return [cell.source for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def without(notebook: NotebookNode, *tags: str) -> NotebookNode:
     """A copy without the cells that have any of these tags."""
     return nbformat.from_dict(notebook | {"cells": [cell for cell in notebook.cells if not tagged(cell, *tags)]})
-
-
-def without_solutions(notebook: NotebookNode) -> NotebookNode:
-    """The student edition."""
-    return without(notebook, "solution")
-
-
-def for_results(notebook: NotebookNode) -> NotebookNode:
-    """What runs when no book is wanted."""
-    return without(notebook, "solution", "book-only", "starter")
 
 
 def as_files(notebook: NotebookNode, name: str) -> dict[str, str]:

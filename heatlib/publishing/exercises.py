@@ -1,7 +1,5 @@
 """Tell a student whether an answer is right, by working the exercise out on the student's own study."""
 
-from __future__ import annotations
-
 import inspect
 from pathlib import Path
 from typing import Any
@@ -16,13 +14,9 @@ from heatlib.studies.study import STAGES
 
 
 def check_answer(number: str, answer: Any, within: float = 0.02) -> None:
-    """Say whether ``answer`` is right, too high or too low, without giving the right one away.
+    """Say whether a number, a list of numbers or a text is right, without giving the right ``answer`` away.
 
-    No answers are stored, since they depend on the study. The book's solution runs, unseen, on a copy of the calling
-    notebook's variables.
-
-    Args:
-        answer: A number, a list of numbers or a text; ``...`` while there is none yet.
+    Answers depend on the study, so the book's solution runs, unseen, on a copy of the calling notebook's variables.
     """
     if answer is ...:
         return say(f"Exercise {number}: replace the `...` of `answer` by your result, and run the cell again.")

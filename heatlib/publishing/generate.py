@@ -3,8 +3,6 @@
 ``python -m heatlib.publishing.generate`` brings a checkout up to date, and with ``--check`` only says what is not.
 """
 
-from __future__ import annotations
-
 import json
 import re
 import sys
@@ -88,14 +86,6 @@ def with_installer(notebook: NotebookNode, url: str | None) -> NotebookNode:
     return notebook
 
 
-def with_models(notebook: NotebookNode, package: Path) -> NotebookNode:
-    """The notebook, with each cell tagged ``model`` filled from the ``module`` that it names."""
-    for cell in notebook.cells:
-        if chapters.tagged(cell, "model"):
-            cell.source = chapters.as_cell(package / cell.metadata["module"])
-    return notebook
-
-
 def _yaml(value: Any) -> str:
     return value if isinstance(value, str) and value.isalnum() else json.dumps(value, default=str)
 
@@ -142,7 +132,7 @@ def init(folder: Path, student: bool = False, notebooks: Path = chapters.BUILT_I
     files = {"study.yml": study_template()}
     for name in plan.NEEDS:
         notebook = with_parameters(chapters.read(notebooks, name), "../study.yml")
-        pair = chapters.as_files(chapters.without_solutions(notebook) if student else notebook, name)
+        pair = chapters.as_files(chapters.without(notebook, "solution") if student else notebook, name)
         files |= {f"notebooks/{file}": text for file, text in pair.items()}
     for page in sorted(set(re.findall(r"\]\(\.\./(book/[\w-]+\.md)", "".join(files.values())))):
         files[page] = (chapters.HOME / page).read_text("utf-8")
@@ -158,7 +148,9 @@ def sync(root: Path, check: bool = False) -> list[Path]:
     wanted = {root / "book" / "settings.md": settings_page()}
     url = chapters.config()["repository"]["url"]
     for script in sorted((root / "notebooks").glob("*.py")):
-        notebook = with_installer(with_models(jupytext.read(script), root / "heatlib"), url)
+        notebook = with_installer(jupytext.read(script), url)
+        for cell in (cell for cell in notebook.cells if chapters.tagged(cell, "model")):
+            cell.source = chapters.as_cell(root / "heatlib" / cell.metadata["module"])
         pair = chapters.as_files(notebook if script.stem == "sweep" else with_parameters(notebook), script.stem)
         wanted |= {script.with_name(file): text for file, text in pair.items()}
     outdated = [path for path, text in wanted.items() if not path.is_file() or path.read_text("utf-8") != text]

@@ -1,7 +1,5 @@
 """Execute one notebook through papermill, in this environment's Python, with its logs kept out of its pages."""
 
-from __future__ import annotations
-
 import logging
 import os
 import re
@@ -22,14 +20,10 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from papermill.exceptions import PapermillExecutionError
 
-from heatlib.base.errors import InputError
+from heatlib.base.errors import BuildError, InputError
 from heatlib.base.parallel import NOTICE_MARK, PROGRESS_MARK
 from heatlib.publishing import chapters
 from heatlib.publishing.launcher import Launcher
-
-
-class BuildError(RuntimeError):
-    """A cell failed, or the book did not build. The message names the chapter and the cause."""
 
 
 class _Relay:

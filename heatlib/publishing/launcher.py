@@ -3,8 +3,6 @@
 That saves some seconds a chapter. Copies are safe only on Linux; elsewhere a process starts afresh.
 """
 
-from __future__ import annotations
-
 import gc
 import multiprocessing
 import os
@@ -53,6 +51,7 @@ class Launcher:
         with self._turn:
             if self._started is None:
                 raise RuntimeError("The run has ended.")
+            os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # or the kernel's debugger prints a warning
             multiprocessing.set_forkserver_preload(_LIBRARIES.split())
             multiprocessing.current_process().daemon = False  # or a Dask worker could not run a member of a sweep
             process = Process(target=_main, args=(module, arguments, log, self.cwd, self.environment), daemon=False)

@@ -1,10 +1,8 @@
 """The chapters are plain Markdown, which any notebook viewer renders. For the book, it is turned into MyST here.
 
 A chapter numbers its own figures, equations and exercises, so that they have numbers in JupyterLab too. In the book
-Sphinx counts them again, and :func:`numbers` lets a test hold the two counts alike.
+Sphinx counts them again, and a test holds the two counts alike.
 """
-
-from __future__ import annotations
 
 import itertools
 import os
@@ -30,14 +28,6 @@ _LAUNCH = """
 chapter as a notebook</a> to [run it](../book/running.md#in-jupyterlab), or, if your JupyterLab is running,
 {{bdg-link-primary}}`open it there <http://localhost:8888/lab/tree/notebooks/{stem}.ipynb>`
 """
-
-
-def numbers(notebook: NotebookNode) -> dict[str, list[str]]:
-    """The numbers that a chapter gives to each ``Figure``, ``Equation`` and ``Exercise``, in order, such as "2.1"."""
-    prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
-    patterns = {"Figure": _CAPTION, "Equation": _EQUATION, "Exercise": _EXERCISE}
-    found = {kind: [match for text in prose for match in p.finditer(text)] for kind, p in patterns.items()}
-    return {kind: [f"{m[1]}.{m[2]}" for m in matches if m[1]] for kind, matches in found.items()}
 
 
 def exercise(cell: NotebookNode) -> str | None:

@@ -1,7 +1,5 @@
 """What a notebook needs around its statistics: its study, the results of earlier chapters, and prose from the run."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os
@@ -11,7 +9,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -69,19 +67,13 @@ class Run:
     scheduler: str | None = None
     notebooks: Path = chapters.BUILT_IN
     fingerprints: Mapping[str, str] = field(default_factory=dict, repr=False)
-    cached: Cache = field(default_factory=Cache, repr=False)
-    """Memoises a slow call: ``run.cached(bsqr.fit)(...)``."""
+    cached: Cache = field(default_factory=Cache, repr=False)  #: keeps a slow call: ``run.cached(bsqr.fit)(...)``
     namespace: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     model: builders.Cell = field(default=builders.Cell(), repr=False)  #: as it was saved when this notebook started
 
     @classmethod
-    def start(cls, stage: str, namespace: Mapping[str, Any]) -> Run:
-        """Resolve the study from the parameters in ``namespace``, quieten the libraries, and show any caveat.
-
-        Args:
-            stage: The notebook's stage, or ``index`` or ``tour``.
-            namespace: The notebook's ``globals()``.
-        """
+    def start(cls, stage: str, namespace: Mapping[str, Any]) -> Self:
+        """Resolve the study from the parameters in a notebook's ``globals()``, and show any caveat."""
         check_names([stage], plan.NEEDS, "notebook")
         known = [*RUN_PARAMETERS, *Study.model_fields]
         check_names(_parameter_names(namespace), known, "parameter")
@@ -151,24 +143,14 @@ class Run:
         return {stage: self._read(stage) for stage in plan.NEEDS[self.stage]}
 
     def has(self, stage: str, group: str | None = None) -> bool:
-        """Whether a stage's result, or one group of it, is there and up to date. Nothing is computed.
-
-        Args:
-            group: A group of its file; None is the root.
-        """
+        """Whether a stage's result, or one ``group`` of it, is there and up to date. Nothing is computed."""
         check_names([stage], plan.NEEDS["index"], "stage")
         attrs, groups = store.read_header(self._path(stage))
         current = attrs.get("fingerprint") == self.fingerprints[stage] and attrs.get(_MARK, "") == self._unsaved(stage)
         return current and (group is None or group in groups)
 
     def load(self, stage: str, group: str | None = None) -> xr.Dataset:
-        """Read an earlier stage's result, computing it first if it is missing or stale.
-
-        The attributes that :meth:`save` added are left out, so that they do not enter the keys of cached calls.
-
-        Args:
-            group: A group of its file; None is the root.
-        """
+        """Read the root or a ``group`` of an earlier stage's result, computing it first if it is missing or stale."""
         if (group or "") not in (result := self._read(stage)):
             raise InputError(f"The result of `{stage}` has no group `{group}`. Ask with run.has({stage!r}, {group!r}).")
         return result[group or ""]

@@ -1,11 +1,11 @@
 """What each notebook's result depends on, as one fingerprint per notebook. A result with another one is stale."""
 
-from __future__ import annotations
-
 import ast
 import re
 from pathlib import Path
 from typing import Any
+
+from nbformat import NotebookNode
 
 import heatlib
 from heatlib.base import fingerprint, store
@@ -39,19 +39,19 @@ def fingerprints(study: Study, folder: Path, on_disk: bool = False) -> dict[str,
 
     heatlib's code counts as this process imported it, or as it is now ``on_disk``, when downloads stay as they are.
     """
-    cells = {name: chapters.code(chapters.read(folder, name)) for name in NEEDS}
-    code = {name: _code_digest(sources, folder) for name, sources in cells.items()}
+    notebooks = {name: chapters.without(chapters.read(folder, name), *chapters.EXTRAS, "parameters") for name in NEEDS}
+    code = {name: code_digest(notebook, folder) for name, notebook in notebooks.items()}
     sources = heatlib.SOURCES_AT_IMPORT
     running = [path.read_bytes() for path in sources if path.is_file()] if on_disk else list(sources.values())
     common = fingerprint.digest(running, fingerprint.environment(), store.FORMAT_VERSION)
     inputs = input_digest(study, online=not on_disk)
     found = {}
-    for name in cells:
+    for name in NEEDS:
         chain = [*NEEDS[name], name]
         keys = set(study.settings(None if name == "index" else name))
         for stage in chain:  # an edited notebook may use a setting that the original does not
             shown_only = {*study.settings(stage), "title"} if stage != name else set()
-            keys |= set(re.findall(r"\bstudy\.(\w+)", "\n".join(cells[stage]))) - shown_only
+            keys |= set(re.findall(r"\bstudy\.(\w+)", "\n".join(chapters.code(notebooks[stage])))) - shown_only
         settings = {key: _portable(key, value) for key, value in study.settings().items() if key in keys}
         settings |= {"models": models.digest(study)} if "models" in settings else {}
         read = inputs if keys & set(options.PATH_KEYS) else None
@@ -64,8 +64,9 @@ def _portable(key: str, value: Any) -> Any:
     return "files" if key in options.PATH_KEYS and options.path_patterns(key, value) else value
 
 
-def _code_digest(cells: list[str], folder: Path) -> str:
-    """A digest of cells, whatever their comments and layout, and of the modules in ``folder`` that they import."""
+def code_digest(notebook: NotebookNode, folder: Path) -> str:
+    """A digest of code cells, whatever their comments and layout, and of the modules in ``folder`` that they import."""
+    cells = chapters.code(notebook)
     own = {path.stem: [path] for path in folder.glob("[!0-9]*.py")}
     own |= {path.name: sorted(path.rglob("*.py")) for path in {file.parent for file in folder.glob("[!.]*/*.py")}}
     modules = {name: b"\n".join(map(Path.read_bytes, files)) for name, files in own.items()}
@@ -78,8 +79,3 @@ def _bare(cell: str) -> str:
         return ast.dump(ast.parse(cell))
     except SyntaxError:  # such as a magic
         return cell
-
-
-def code_digest(notebook: Any, folder: Path) -> str:
-    """A digest of every code cell of a notebook, solutions and parameters included, and of what they import."""
-    return _code_digest([cell.source for cell in notebook.cells if cell.cell_type == "code"], folder)

@@ -4,13 +4,11 @@ An executed notebook is its own record: its metadata names the key it was run un
 wrote. Notebook and files are also copied to the cache, from which any run that needs the same key takes them.
 """
 
-from __future__ import annotations
-
 import json
 import sys
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,7 +21,7 @@ from nbformat import NotebookNode
 import heatlib
 from heatlib.base import fingerprint, housekeeping, parallel, store
 from heatlib.base.cache import Cache
-from heatlib.base.errors import InputError
+from heatlib.base.errors import BuildError, InputError
 from heatlib.publishing import book, chapters, kernel, plan
 from heatlib.publishing.launcher import Launcher
 from heatlib.studies import timing
@@ -34,12 +32,7 @@ _ORDER = ("data", "gev", "bsqr", "copula", "tour", "nbe", "attribution", "eviden
 
 @dataclass
 class Runner:
-    """One study and the folder its results go to.
-
-    Args:
-        workers: The number of local processes; None takes all cores.
-        force: Whether to execute even the notebooks that are up to date, though still with cached fits.
-    """
+    """One study and the folder its results go to. ``force`` executes even the notebooks that are up to date."""
 
     study: Study
     out: Path
@@ -51,7 +44,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         parallel.count(self.workers)
-        self._disturbed = ""  # once inputs or code change under this run, a mark by which only it accepts its results
+        self._only_for = ""  # once a result may not be what its key says, a mark by which only this run accepts it
         self.out, self.notebooks = self.out.absolute(), self.notebooks.resolve()
         self.cache = Cache(heatlib.private_folder())  # a notebook's output can be code, so no one else's is taken
         self.fingerprints = plan.fingerprints(self.study, self.notebooks)
@@ -59,9 +52,7 @@ class Runner:
         self._evidence = chapters.exists(self.notebooks, "evidence") or not chapters.exists(self.notebooks, "index")
         self.sources = {name: chapters.read(self.notebooks, name) for name in plan.NEEDS}
         if self.study.models and not self._evidence:
-            raise InputError(
-                f"`models` needs the notebook `evidence`, which {self.notebooks} lacks. Use `heatlib init`."
-            )
+            raise InputError(f"`models` needs the notebook `evidence`. Add it to {self.notebooks} by `heatlib init`.")
         self._code = {name: plan.code_digest(source, self.notebooks) for name, source in self.sources.items()}
 
     def run(self, until: str = STAGES[-1]) -> Path:
@@ -85,10 +76,12 @@ class Runner:
                 store.write_bytes(first.with_name(page.name), page.read_bytes())
             return first
 
-    def compute(self, stages: Iterable[str] = STAGES) -> None:
+    def compute(self, stages: Sequence[str] = STAGES) -> None:
         """Bring the results of these stages up to date, without the exercises' solutions and without a book."""
+        if any(need not in stages for name in stages for need in plan.NEEDS[name]):
+            self._only_for = uuid.uuid4().hex  # they build on results that may have been made by hand, with edits
         with self._folder():
-            self._update_all(list(stages), solutions=False)
+            self._update_all(stages, solutions=False)
 
     @contextmanager
     def _folder(self) -> Iterator[None]:
@@ -111,7 +104,7 @@ class Runner:
         shown = [fingerprint.file_digest(self.out / "results" / f"{stage}.nc") for stage in loaded]
         return fingerprint.digest(self.fingerprints[name], self._code[name], solutions, shown)
 
-    def _update_all(self, names: list[str], solutions: bool) -> None:
+    def _update_all(self, names: Sequence[str], solutions: bool) -> None:
         """Go through the notebooks in order. Given two cores, chapter 3 runs beside those that follow it.
 
         Chapter 5 waits for it, since PyMC and TensorFlow together would take too much memory.
@@ -150,18 +143,18 @@ class Runner:
             executed = self._execute(name, solutions)
             files = {path.name: fingerprint.file_digest(path) for path in self._files(name)}
             if plan.fingerprints(self.study, self.notebooks, on_disk=True)[name] != self.fingerprints[name]:
-                self._disturbed = self._disturbed or uuid.uuid4().hex
+                self._only_for = self._only_for or uuid.uuid4().hex
                 self._tell(f"{stem}: the inputs or the code changed during this run, so the next one will repeat it")
-            executed.metadata["heatlib"] = {"key": keys[0], "files": files, "only_for": self._disturbed}
+            executed.metadata["heatlib"] = {"key": keys[0], "files": files, "only_for": self._only_for}
             store.write_bytes(self.out / "executed" / f"{stem}.ipynb", nbformat.writes(executed).encode())
-            if not self._disturbed:
+            if not self._only_for:
                 _copy(executed, stem, self.out, self.cache.folder / "stages" / keys[0])
             self._tell(f"{stem}: done in {time.monotonic() - start:.0f} s")
 
     def _execute(self, name: str, solutions: bool) -> NotebookNode:
         study = str(self.out / "results" / "settings.yml")
         executed = kernel.execute(
-            self.sources[name] if solutions else chapters.for_results(self.sources[name]),
+            self.sources[name] if solutions else chapters.without(self.sources[name], *chapters.EXTRAS),
             {"study": study, "out": str(self.out), "workers": self.workers, "scheduler": self.scheduler},
             name=chapters.stem(name),
             logs=self.out / "logs",
@@ -169,14 +162,14 @@ class Runner:
             show_progress=not self.quiet,
         )
         if name in STAGES and not (self.out / "results" / f"{name}.nc").is_file():
-            raise kernel.BuildError(f"Chapter {chapters.stem(name)} ended without a result. It must call run.save().")
+            raise BuildError(f"Chapter {chapters.stem(name)} ended without a result. It must call run.save().")
         return executed
 
     def _finished(self, folder: Path, name: str, keys: list[str]) -> NotebookNode | None:
         """The executed notebook in ``folder``, if it ran under one of these keys and its files are as it left them."""
         path = folder / "executed" / f"{chapters.stem(name)}.ipynb"
         record = store.read_json(path).get("metadata", {}).get("heatlib", {})
-        if record.get("key") not in keys or record["only_for"] not in ("", self._disturbed):
+        if record.get("key") not in keys or record["only_for"] not in ("", self._only_for):
             return None
         if any(fingerprint.file_digest(folder / "results" / f) != sha for f, sha in record["files"].items()):
             return None

@@ -1,7 +1,5 @@
 """Run a study for every combination of some settings, and gather the results in one table."""
 
-from __future__ import annotations
-
 import itertools
 import re
 import sys
@@ -149,11 +147,7 @@ def _write_tables(members: Sequence[Member], failures: Mapping[str, str], out: P
 
 
 def read(out: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
-    """A finished sweep's table, its list of members and its record. Varied settings are text, as they were typed.
-
-    Returns:
-        The tables of ``sweep.csv`` and ``members.csv``, and the content of ``sweep.csv.json``.
-    """
+    """The content of ``sweep.csv``, ``members.csv`` and ``sweep.csv.json``. Varied settings are text, as typed."""
     results = Path(out) / "results"
     if not (results / "sweep.csv").is_file():
         raise InputError(f"{out} holds no sweep. `heatlib sweep STUDY -o OUT --vary NAME=V1,V2` makes one.")

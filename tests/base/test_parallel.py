@@ -93,7 +93,7 @@ def test_a_killed_run_keeps_finished_tasks(tasks, tmp_path):
     assert calls(tmp_path) == [0, 1, 2, 3, 3, 4]
 
 
-def test_two_runs_share_their_tasks(tasks, tmp_path):
+def test_two_runs_compute_the_same_tasks_once(tasks, tmp_path):
     shards = [(number, str(tmp_path)) for number in range(8)]
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda _: parallel.map(tasks.shard, shards, workers=1, cache=Cache()), range(2))

@@ -7,7 +7,7 @@ import xarray as xr
 
 import heatlib
 from heatlib.base.errors import InputError
-from heatlib.publishing import chapters, generate
+from heatlib.publishing import chapters, generate, plan
 from heatlib.publishing.notebook import Run
 from heatlib.publishing.runner import Runner
 from heatlib.studies.study import load
@@ -55,9 +55,12 @@ def test_an_unsaved_edit_is_used_and_named_but_never_cached_or_replaced(course, 
 
     later(tmp_path).save(xr.Dataset())
     assert later(tmp_path).has("attribution")
-    by_hand(3)
-    assert not later(tmp_path).has("attribution")
+    for value in (3, 1):  # another edit, and none
+        by_hand(value)
+        assert not later(tmp_path).has("attribution")
+    assert later(tmp_path).load("gev")["value"] == later(tmp_path).job.build_gev() == 1
 
+    by_hand(2)
     Runner(load(), tmp_path / "out", stand_ins).compute(["gev"])  # a run goes by what is saved
     assert later(tmp_path).load("gev")["value"] == 1
 
@@ -81,13 +84,13 @@ def test_a_downloaded_chapter_borrows_the_others(stand_ins, tmp_path):
 
 
 def test_a_known_repository_gives_a_first_cell_for_colab_that_changes_no_result(stand_ins, monkeypatch):
-    before = chapters.code(chapters.read(stand_ins, "data"))
+    before = plan.fingerprints(load(), stand_ins)
     monkeypatch.setattr(chapters, "config", lambda: {"repository": {"url": "https://github.com/a/b"}})
     generate.sync(stand_ins.parent)
     assert generate.sync(stand_ins.parent, check=True) == []
     notebook = chapters.read(stand_ins, "data")
     assert "install --quiet git+https://github.com/a/b" in notebook.cells[0].source
-    assert chapters.code(notebook) == before
+    assert plan.fingerprints(load(), stand_ins) == before
     exec(notebook.cells[0].source, {})  # off Colab it does nothing
 
 

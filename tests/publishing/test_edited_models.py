@@ -1,6 +1,6 @@
 """An edit to the model cell of chapter 3 or 5 changes chapter 6, by hand and through `heatlib run`.
 
-The real chapters run on a tiny smoke study, with one cache. Each edit starts from where the last one ended.
+The real chapters run on a tiny smoke study, with one cache. Undoing the edit brings the old answer back.
 """
 
 import os
@@ -42,7 +42,7 @@ def course(tmp_path_factory):
     for path in home.glob("notebooks/*.ipynb"):
         path.unlink()
     for name in runner.plan.NEEDS:  # what only the book shows has no part in the answer
-        notebook = chapters.for_results(chapters.read(home / "notebooks", name))
+        notebook = chapters.without(chapters.read(home / "notebooks", name), *chapters.EXTRAS)
         notebook.cells = notebook.cells if name in chapters.STAGES else notebook.cells[:1]
         script = f"{chapters.stem(name)}.py"
         (home / "notebooks" / script).write_text(chapters.as_files(notebook, name)[script])
@@ -81,5 +81,8 @@ def test_an_edited_model_changes_chapter_6(course, stage, monkeypatch):
 
     fits = set(home.glob("cache/results/*/*.nc"))
     (folder / name).write_text(saved)
-    pd.testing.assert_frame_equal(run(), edited)
+    pd.testing.assert_frame_equal(run(), edited, check_exact=True)
     assert set(home.glob("cache/results/*/*.nc")) == fits  # the fit that was made by hand served the run
+
+    (folder / name).unlink()  # the script still has the book's model
+    pd.testing.assert_frame_equal(run(), before, check_exact=True)

@@ -72,14 +72,13 @@ def test_a_page_has_directives_and_gives_the_caption_to_its_figure(chapter):
         "```{solution-end}\n```",
     ]
     assert cells[4].metadata.tags == ["starter", "hide-input", "remove-output"]
-    assert markup.numbers(chapter) == {"Figure": ["2.1"], "Equation": ["2.1"], "Exercise": ["2.1", "2.2"]}
 
 
 def test_students_get_the_starter_and_their_work_leaves_the_result_alone(chapter):
-    student = chapters.without_solutions(chapter)
+    student = chapters.without(chapter, "solution")
     assert [cell.source for cell in student.cells if cell.cell_type == "code"] == ["draw()", "answer = ..."]
     assert not any("Add it" in cell.source for cell in student.cells)
-    assert chapters.code(student) == ["draw()"]
+    assert chapters.code(chapters.without(student, *chapters.EXTRAS)) == ["draw()"]
 
 
 def test_a_solution_runs_unseen_and_changes_no_variable(tmp_path, capsys):

@@ -6,13 +6,13 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 from bs4 import BeautifulSoup
 
-from heatlib.base.errors import InputError
+from heatlib.base.errors import BuildError, InputError
 from heatlib.cli import main
 from heatlib.publishing import chapters, generate
-from heatlib.publishing.kernel import BuildError
 from heatlib.publishing.launcher import Launcher
 from heatlib.publishing.notebook import SMOKE, Run
 from heatlib.publishing.runner import Runner, exclusive
@@ -103,6 +103,13 @@ def test_a_chapter_opened_by_hand_computes_what_it_needs(stand_ins, executed, tm
     assert run.load("data")["count"] == 6
     assert executed() == ["data"]
     assert not Run.start("gev", {"out": tmp_path / "out", "min_days": 5}).has("data")
+
+
+def test_what_builds_on_a_result_made_by_hand_serves_no_other_run(stand_ins, tmp_path, monkeypatch):
+    monkeypatch.chdir(stand_ins)
+    Run.start("data", {"out": tmp_path / "out"}).save(xr.Dataset({"count": 99}))  # as after an edit that is not saved
+    assert Run.start("copula", {"out": tmp_path / "out"}).load("bsqr")["count"] == 99
+    assert Run.start("copula", {"out": tmp_path / "other"}).load("bsqr")["count"] == 6
 
 
 def test_a_setting_changed_in_one_notebook_only_is_refused(stand_ins, tmp_path):
