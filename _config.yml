@@ -26,6 +26,7 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.viewcode, sphinx_exercise]
   config:
     autodoc_member_order: bysource
+    autodoc_mock_imports: [keras, pymc, pytensor]  # the API page needs only the text of the two models
     autodoc_typehints: none
     bibtex_reference_style: author_year
     html_css_files: [book.css]
