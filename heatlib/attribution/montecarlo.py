@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from heatlib import copula
 from heatlib.attribution import heatwaves, margins
 from heatlib.attribution.summers import PEAKS, Summers
-from heatlib.attribution.targets import ROUNDING, SCORES, Target
+from heatlib.attribution.targets import RAREST_WINDOW, ROUNDING, SCORES, Target
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.bsqr import cycle as seasonal
@@ -131,7 +131,10 @@ def _task(
         hits += ((scores >= -ROUNDING) @ powers.T).T
         total += powers.sum(axis=1)
     # What a summer misses although all its days lie at the upper bounds, no summer can reach.
-    utmost = measure(np.full((sites, 1, region.days), len(margins.NODES) - 1.001, np.float32), functions=False)[1]
+    values, utmost = measure(np.full((sites, 1, region.days), len(margins.NODES) - 1.001, np.float32), functions=False)
+    for k, target in enumerate(targets):
+        if target.name == RAREST_WINDOW:  # the first window is the one that happened
+            utmost[k] = values[target.windows[0]] - target.levels[target.windows[0]]
     sums = {"targets": hits, "beyond": np.array([utmost[..., 0].T < -ROUNDING] * 2)}
     sums |= {name: tally.at_least() for name, tally in tallies.items()}
     result = {name: (("power", "climate", f"{name}_level"), values.astype("f4")) for name, values in sums.items()}

@@ -10,13 +10,14 @@ from heatlib import attribution
 from heatlib.attribution import check, montecarlo, ratios, tables
 from heatlib.attribution.generator import Generator
 from heatlib.attribution.question import Question, pose, settled, window_name, with_rarest
-from heatlib.attribution.targets import Target
+from heatlib.attribution.targets import SCORES, Target
 from heatlib.base import store
 from heatlib.base.job import Job, Result
 from heatlib.record import steps as record
 from heatlib.record import worlds
 
 _PILOT = 1 / 32  # the share of the effort's summers in which windows of different lengths are compared
+_UNSEEN = 1e-6  # a weighted count below this is taken for none
 LEAST_LEFT_OUT = 10  #: seasons that must be left out of the fit for the check to look at them
 
 
@@ -138,10 +139,12 @@ def _equally_rare(generator: Generator, question: Question, levels: dict, years:
     targets = [*(Target({name: level}) for name, level in levels.items()), Target(levels, either=True)]
     each = max(round(_PILOT * generator.job.effort.summers), 100)
     counts = generator.count(replace(question, targets=targets, warming=two), 0, each, 100)[0].isel(climate=1)
-    *alone, together = counts["targets"].values.clip(1e-6)
+    *alone, together = counts["targets"].values.clip(_UNSEEN)
     rarest, summers = int(np.argmin(alone)), counts.attrs["summers"]
     wanted = min(summers / years * np.mean(alone) / together if years else alone[rarest], 0.999 * summers)
     rises = np.nan_to_num([tables.level_at(counts[targets[k].curve(k)], wanted) for k in range(len(levels))])
+    if wanted <= _UNSEEN:  # no level that was simulated is as rare as one that never was
+        rises[:] = SCORES[-1]
     rises[rarest] *= bool(years)
     return rarest, (list(levels.values()) + rises).tolist()
 

@@ -69,6 +69,15 @@ def test_the_rarest_window_of_some_years_comes_once_in_those_years(model, summer
     np.testing.assert_allclose(table["temperature_change"], 2, atol=0.05)
 
 
+def test_a_rarest_window_beyond_the_upper_bound_borrows_no_chance_from_other_lengths(model):
+    """No day is hotter than the warmest normal and the GEV's bound, 25 + 10.3 + exp(0.6) / 0.15 = 47.4 degC."""
+    row = steps.answer(model, dated([48, 30, 28, 26])).headline
+    assert row["property"] == "rarest_window" and row["p_factual"] == 0 and row["beyond_bound"] == 1
+    reachable = Target({"window_1": 46.5, "window_3": 36}, either=True)  # by its own window only with the warming
+    row = steps.answer(model, asked(reachable)).headline
+    assert row["p_counterfactual"] > 0 and (row["beyond_bound"], row["beyond_bound_counterfactual"]) == (0, 1)
+
+
 @pytest.mark.parametrize(
     "target",
     [
