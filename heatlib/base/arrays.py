@@ -24,13 +24,8 @@ def check_counts(**counts: int) -> None:
 def distances(xy_km: ArrayLike, omega: float = 0.0, eta: float = 1.0) -> NDArray:
     r"""All pairwise :math:`\|Th\|` with :math:`T = \mathrm{diag}(1, \eta)\,\mathrm{Rot}(\omega)`.
 
-    Args:
-        xy_km: East and north (site, 2), in km.
-        omega: The rotation, in radians.
-        eta: The ratio of the long axis to the short one.
-
-    Returns:
-        Distances (site, site), in km.
+    The positions ``xy_km`` (site, 2) are east and north, and the distances (site, site) are in km like them. ``omega``
+    is in radians, and ``eta`` is the ratio of the long axis to the short one.
 
     >>> float(distances([[0, 0], [100, 50]], omega=1, eta=2)[0, 1].round(3))
     222.646

@@ -7,12 +7,14 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext, suppress
-from typing import Any, ParamSpec, TypeVar
+from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
+from typing import IO, Any, TypeVar
 
 import loky
+import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
 import threadpoolctl
 from tqdm import tqdm
 
@@ -21,13 +23,11 @@ from heatlib.base import fingerprint
 from heatlib.base.cache import Cache
 from heatlib.base.errors import InputError
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 Submit = Callable[[Callable[[], Any]], Future[Any]]
 
-#: They start the lines of a notebook's standard error that the runner passes on to the terminal.
-PROGRESS_MARK, NOTICE_MARK = "heatlib-progress ", "heatlib: "
+terminal: IO[str] | None = None  #: in a kernel of `heatlib run`, where the user sees progress and notices
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MOST_THREADS = 4  # more would wait for the interpreter
 _state = threading.local()
@@ -122,21 +122,17 @@ def _cluster(address: str) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {address!r} ({error}). Start one, or leave out the scheduler."
         ) from error
-    ended, remedy = threading.Event(), f"Start some with `dask worker {address}`, or run without a scheduler."
+    notice = f"heatlib: Waiting: the Dask scheduler has no workers. Start some with `dask worker {address}`."
 
-    def watch() -> None:
-        with suppress(Exception):  # the tasks themselves report a lost connection
-            while not ended.is_set():
-                if idle := not client.nthreads():
-                    print(f"\n{NOTICE_MARK}Waiting: the Dask scheduler has no workers. {remedy}", file=sys.stderr)
-                ended.wait(60 if idle else 5)
+    def watch() -> None:  # the tasks themselves report a lost connection
+        while client.status == "running":
+            if idle := not client.nthreads():
+                print(f"{notice} Or run without a scheduler.", file=terminal or sys.stderr)
+            time.sleep(60 if idle else 5)
 
     with client:
         in_background(watch)
-        try:
-            yield client
-        finally:
-            ended.set()
+        yield client
 
 
 def _at_once(call: Callable[[], T]) -> Future[T]:
@@ -153,7 +149,7 @@ def _as_worker(call: Callable[[], T]) -> T:
 def _on_worker(call: Callable[[], T], code: str) -> T:
     if code != _code():
         raise InputError("A Dask worker runs other heatlib code than this process. Install the same and restart it.")
-    one_thread()
+    threadpoolctl.threadpool_limits(1)
     return _as_worker(call)
 
 
@@ -174,22 +170,14 @@ def _start_worker(path: list[str]) -> None:
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
-def one_thread() -> Any:
-    """A context in which BLAS uses one thread, so that its sums do not depend on the number of cores."""
-    import scipy.linalg  # noqa: F401  (only a BLAS that is loaded can be limited)
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Let BLAS use one thread, so that its sums do not depend on the number of cores."""
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
-    return threadpoolctl.threadpool_limits(1)
 
-
-def steady(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a function with :func:`one_thread`. A sampler or a training run would magnify any change in rounding."""
-
-    @functools.wraps(function)
-    def limited(*args: P.args, **kwargs: P.kwargs) -> T:
-        with one_thread():
-            return function(*args, **kwargs)
-
-    return limited
+steady = one_thread()  #: the same as a decorator; a sampler or a training run would magnify any change in rounding
 
 
 @contextmanager
@@ -216,33 +204,19 @@ def in_background(function: Callable[..., T], *args: Any) -> Future[T]:
 
 def progress(iterable: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
     """Iterate while showing progress in the terminal or in JupyterLab. Nothing stays behind in a page."""
-    total = len(iterable) if isinstance(iterable, Sized) else total
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if not label or getattr(_state, "on_worker", False):
+    if not label or total == 0 or getattr(_state, "on_worker", False):
         return iterable
-    if hasattr(shell, "kernel"):
-        return _notebook_progress(iterable, label, total)
-    return tqdm(iterable, desc=label, total=total, leave=False, disable=None, delay=1)
+    bar = functools.partial(tqdm, iterable, label, total, leave=False, mininterval=0.5)
+    if terminal and not terminal.isatty():  # a log gets a line now and then
+        return bar(file=_lines(lambda line: line and terminal.write(f"  {line}\n")), delay=10, mininterval=10)
+    if not terminal and "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
+        from IPython.display import display
+
+        output = display({"text/plain": label}, raw=True, display_id=True)
+        return bar(file=_lines(lambda line: output.update({"text/plain": line}, raw=True)))
+    return bar(file=terminal, disable=None)
 
 
-def _notebook_progress(iterable: Iterable[T], label: str, total: int | None) -> Iterator[T]:
-    from IPython.display import display
-
-    handle = None if "HEATLIB_PLAN" in os.environ else display({"text/plain": label}, raw=True, display_id=True)
-
-    def show(line: str) -> None:
-        if handle is None:
-            print(f"\n{PROGRESS_MARK}{line}", file=sys.stderr, flush=True)
-        else:
-            handle.update({"text/plain": line}, raw=True)
-
-    start = shown = time.monotonic()
-    show(label)
-    try:
-        for done, item in enumerate(iterable, 1):
-            yield item
-            if (now := time.monotonic()) - shown > 0.5:
-                shown = now
-                show(tqdm.format_meter(done, total, now - start, prefix=label, ascii=True))
-    finally:
-        show("")
+def _lines(show: Callable[[str], Any]) -> Any:
+    """A file for tqdm, which hands each state of the bar to ``show``."""
+    return SimpleNamespace(write=lambda text: show(text.strip()))

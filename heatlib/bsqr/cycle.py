@@ -72,14 +72,9 @@ def fit(uniform: xr.DataArray, multipliers: xr.DataArray) -> xr.Dataset:
 
 
 def table(cycle: xr.DataArray, days: int) -> NDArray:
-    """Tabulate the map from a day's own normal score to its score among all days.
+    """Tabulate the map from a day's own normal score to its score among all ``days`` of the season.
 
-    Args:
-        cycle: Coefficients (site, moment, degree) from :func:`fit`.
-        days: The length of the season.
-
-    Returns:
-        The scores among all days (site, day, node), at the own scores NODES.
+    ``cycle`` (site, moment, degree) is from :func:`fit`. The table (site, day, node) is at the own scores NODES.
     """
     beta = cycle.transpose(*_DIMS).values
     knots = np.linspace(0, days - 1, min(days, _KNOTS * beta.shape[2]))
@@ -99,15 +94,7 @@ def table(cycle: xr.DataArray, days: int) -> NDArray:
 
 
 def remove(uniform: xr.DataArray, cycle: xr.DataArray) -> xr.DataArray:
-    """Turn levels among all days into levels among days of the same date.
-
-    Args:
-        uniform: Levels (year, day, site) from :func:`heatlib.bsqr.to_uniform`.
-        cycle: Coefficients (site, moment, degree) from :func:`fit`.
-
-    Returns:
-        Levels like ``uniform``, which are now uniform on every day.
-    """
+    """Turn levels (year, day, site) among all days into levels among days of the same date, by a :func:`fit`."""
     ordered, tables = uniform.transpose("site", "day", "year"), table(cycle, uniform.sizes["day"])
     rows = zip(
         special.ndtri(ordered.values).reshape(-1, ordered.sizes["year"]), tables.reshape(-1, len(NODES)), strict=True

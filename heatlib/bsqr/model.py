@@ -148,14 +148,9 @@ def calibrate(posterior: xr.Dataset, first: xr.Dataset, multipliers: xr.DataArra
 
 
 def coefficients(alpha: xr.DataArray, tau: Sequence[float]) -> xr.DataArray:
-    """The intercept and slopes of the quantiles at levels ``tau``.
+    """The intercept in K and the slopes in K per K (..., coef, tau) of the quantiles at levels ``tau``, from 0 to 1.
 
-    Args:
-        alpha: Bernstein coefficients (..., coef, term).
-        tau: Levels from 0 to 1.
-
-    Returns:
-        The intercept in K and the slopes in K per K (..., coef, tau).
+    ``alpha`` holds the Bernstein coefficients (..., coef, term).
     """
     basis = xr.DataArray(bernstein.basis(tau), dims=("tau", "term"), coords={"tau": list(tau)})
     return xr.dot(alpha, basis, dim="term")

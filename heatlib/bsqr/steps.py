@@ -10,29 +10,15 @@ from heatlib.record import steps as record
 
 
 def first_stage(data: xr.Dataset, job: Job) -> xr.Dataset:
-    """Regress each site's quantiles on warming.
-
-    Args:
-        data: The result of chapter 1.
-        job: The study.
-
-    Returns:
-        The result of :func:`heatlib.bsqr.quantreg.fit`, by ``world``.
-    """
+    """Regress each site's quantiles on warming: the result of :func:`heatlib.bsqr.quantreg.fit`, by ``world``."""
     fit, parts = job.cached(quantreg.fit), worlds.split(record.in_fit(data))
     return worlds.join({world: fit(one["adjusted"], one["gmst"]) for world, one in parts.items()})
 
 
 def sample(first: xr.Dataset, data: xr.Dataset, job: Job) -> xr.Dataset:
-    """Draw smooth curves that do not cross from the spatial posterior.
+    """Draw smooth curves that do not cross, from the spatial posterior given the :func:`first_stage`.
 
-    Args:
-        first: From :func:`first_stage`.
-        data: The result of chapter 1.
-        job: The study.
-
-    Returns:
-        The result of :func:`heatlib.bsqr.fit`, by ``world``.
+    It returns the result of :func:`heatlib.bsqr.fit`, by ``world``.
     """
     study, fit = job.study, job.cached(model.fit)
     highest = {"factual": study.max_warming, "counterfactual": None}  # the counterfactual is never warmed
@@ -41,17 +27,10 @@ def sample(first: xr.Dataset, data: xr.Dataset, job: Job) -> xr.Dataset:
 
 
 def calibrate(posterior: xr.Dataset, first: xr.Dataset, data: xr.Dataset, job: Job) -> xr.DataArray:
-    """Widen the draws by the error that comes from having these years and not others.
+    """Widen the draws of :func:`sample` by the error that comes from having these years and not others.
 
-    Args:
-        posterior: From :func:`sample`.
-        first: From :func:`first_stage`.
-        data: The result of chapter 1.
-        job: The study.
-
-    Returns:
-        Bernstein coefficients (way, world, draw, site, coef, term) in K and K per K. The ``way`` is ``calibrated``, or
-        ``paper`` for the posterior's own draws.
+    ``first`` is from :func:`first_stage`. It returns Bernstein coefficients (way, world, draw, site, coef, term) in K
+    and K per K. The ``way`` is ``calibrated``, or ``paper`` for the posterior's own draws.
     """
     wide = {}
     for world, fit in worlds.split(posterior).items():
@@ -62,30 +41,19 @@ def calibrate(posterior: xr.Dataset, first: xr.Dataset, data: xr.Dataset, job: J
 
 
 def detrend(posterior: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
-    """Say how hot each day was for its site and its year's climate.
+    """Say how hot each day was for its site and its year's climate, by the ``posterior`` of :func:`sample`.
 
-    Args:
-        posterior: From :func:`sample`.
-        data: The result of chapter 1.
-
-    Returns:
-        Levels (world, year, day, site) among all days of the season, strictly between 0 and 1.
+    It returns levels (world, year, day, site) among all days of the season, strictly between 0 and 1.
     """
     parts, alpha = worlds.split(record.in_fit(data)), worlds.split(posterior["estimate"])
     return worlds.join({w: model.to_uniform(one["adjusted"], alpha[w], one["gmst"]) for w, one in parts.items()})
 
 
 def follow_season(pooled: xr.DataArray, data: xr.Dataset, job: Job) -> xr.Dataset:
-    """Fit how centre, spread and skew change through the season, and take that out too.
+    """Fit how the levels from :func:`detrend` change in centre, spread and skew through the season, and remove that.
 
-    Args:
-        pooled: From :func:`detrend`.
-        data: The result of chapter 1.
-        job: The study.
-
-    Returns:
-        ``uniform`` (world, year, day, site), the levels among days of the same date, and the coefficients of
-        :func:`heatlib.bsqr.cycle.fit`. With ``seasonal_cycle: false`` there is only ``uniform``, which is ``pooled``.
+    It returns ``uniform`` (world, year, day, site), the levels among days of the same date, and the coefficients of
+    :func:`heatlib.bsqr.cycle.fit`. With ``seasonal_cycle: false`` there is only ``uniform``, which is ``pooled``.
     """
     if not job.study.seasonal_cycle:
         return pooled.to_dataset(name="uniform")
@@ -97,15 +65,9 @@ def follow_season(pooled: xr.DataArray, data: xr.Dataset, job: Job) -> xr.Datase
 
 
 def result(posterior: xr.Dataset, alpha: xr.DataArray, seasonal: xr.Dataset) -> Result:
-    """Gather ``bsqr.nc``.
+    """Gather ``bsqr.nc`` from the results of :func:`sample`, :func:`calibrate` and :func:`follow_season`.
 
-    Args:
-        posterior: From :func:`sample`.
-        alpha: From :func:`calibrate`.
-        seasonal: From :func:`follow_season`.
-
-    Returns:
-        The draws, their ``estimate`` and the seasonal part; and the chains' ``convergence``.
+    It has the draws, their ``estimate`` and the seasonal part, and the chains' ``convergence``.
     """
     convergence = diagnostics.convergence(posterior[["trace", "hyper"]])
     return {"": seasonal.assign(alpha=alpha, estimate=posterior["estimate"]), "convergence": convergence}

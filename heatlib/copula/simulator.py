@@ -93,28 +93,14 @@ def complete(values: xr.DataArray) -> xr.DataArray:
 
 
 def cauchy(distance: ArrayLike, theta: float) -> NDArray:
-    r"""Correlation in space, :math:`1 / (1 + (h/\theta)^2)`.
-
-    Args:
-        distance: :math:`h`, in km.
-        theta: The range in km, at which the correlation is a half.
-
-    Returns:
-        Correlations like ``distance``.
-    """
+    r"""Correlation in space, :math:`1 / (1 + (h/\theta)^2)`. The ``distance`` and the range ``theta`` are in km."""
     return 1 / (1 + (np.asarray(distance) / theta) ** 2)
 
 
 def matern(lag: ArrayLike, kappa: float, nu: float = 0.8) -> NDArray:
     r"""Correlation in time, :math:`2^{1-\nu} x^\nu K_\nu(x) / \Gamma(\nu)` at :math:`x = \sqrt{2\nu}\,|l|/\kappa`.
 
-    Args:
-        lag: In days.
-        kappa: The range in days.
-        nu: The smoothness.
-
-    Returns:
-        Correlations like ``lag``.
+    The ``lag`` and the range ``kappa`` are in days, and ``nu`` is the smoothness.
 
     >>> matern([0, 1, 2], kappa=3).round(4).tolist()
     [1.0, 0.8079, 0.5925]
@@ -259,10 +245,7 @@ def simulate(params: Dependence, xy_km: ArrayLike, years: int = 171, days: int =
         xy_km: Positions (site, 2), east and north in km.
         years: The number of seasons.
         days: The length of each.
-        seed: Of the simulation.
-
-    Returns:
-        The uniform values.
+        seed: Fixes the weather.
 
     >>> params = Dependence(delta=0.45, theta=662, omega=2.33, eta=2.04, kappa=21, lam=2.07, rho_s=301, rho_t=1.18)
     >>> simulate(params, [[0, 0], [100, 0]], years=3, days=92, seed=1).shape

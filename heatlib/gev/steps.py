@@ -13,27 +13,16 @@ from heatlib.record import steps as record
 
 
 def maxima(data: xr.Dataset) -> xr.Dataset:
-    """Take each season's hottest day.
-
-    Args:
-        data: The result of chapter 1.
-
-    Returns:
-        ``maxima`` (world, year, site) and ``gmst`` (world, year), both in K, for the seasons in the fit.
-    """
+    """The hottest day of each season in the fit: ``maxima`` (world, year, site) and ``gmst`` (world, year), in K."""
     used = record.in_fit(data)
     return xr.Dataset({"maxima": anomalies.seasonal_maxima(used["adjusted"]), "gmst": used["gmst"]})
 
 
 def sample(seasons: xr.Dataset, job: Job) -> xr.Dataset:
-    """Draw from the posterior of the spatial GEV.
+    """Draw from the posterior of the spatial GEV, given the ``seasons`` from :func:`maxima`.
 
-    Args:
-        seasons: From :func:`maxima`.
-        job: The study. Its ``build_gev`` makes the model; without one it is :func:`heatlib.gev.model.build`.
-
-    Returns:
-        The result of :func:`heatlib.gev.fit`, by ``world``.
+    The job's ``build_gev`` makes the model; without one it is :func:`heatlib.gev.model.build`. It returns the result of
+    :func:`heatlib.gev.fit`, by ``world``.
     """
     from heatlib.gev import model  # PyMC takes seconds to import
 
@@ -43,16 +32,10 @@ def sample(seasons: xr.Dataset, job: Job) -> xr.Dataset:
 
 
 def calibrate(posterior: xr.Dataset, data: xr.Dataset, job: Job) -> xr.Dataset:
-    """Widen the draws by the error that comes from having these years and not others.
+    """Widen the draws of :func:`sample` by the error that comes from having these years and not others.
 
-    Args:
-        posterior: From :func:`sample`.
-        data: The result of chapter 1.
-        job: The study.
-
-    Returns:
-        ``mu``, ``log_sigma`` and ``xi`` by (way, world, draw, site). The ``way`` is ``calibrated``, or ``paper`` for
-        the posterior's own draws.
+    It returns ``mu``, ``log_sigma`` and ``xi`` by (way, world, draw, site). The ``way`` is ``calibrated``, or ``paper``
+    for the posterior's own draws.
     """
     wide, seasons, adjacency = {}, worlds.split(maxima(data)), sites.adjacency(data)
     for world, fit in worlds.split(posterior).items():
@@ -63,16 +46,11 @@ def calibrate(posterior: xr.Dataset, data: xr.Dataset, job: Job) -> xr.Dataset:
 
 
 def result(posterior: xr.Dataset, draws: xr.Dataset) -> Result:
-    """Gather ``gev.nc``.
+    """Gather ``gev.nc`` from the results of :func:`sample` and :func:`calibrate`.
 
-    Args:
-        posterior: From :func:`sample`.
-        draws: From :func:`calibrate`.
-
-    Returns:
-        The draws, their ``estimate``, and the chains' ``convergence``. The estimate's attribute ``covariance`` is the
-        posterior's, of the regional means (world, coefficient, coefficient), flattened. :mod:`.attribution.refit`
-        reads the priors from it. It is NaN if the likelihood is not the plain GEV's.
+    It has the draws, their ``estimate``, and the chains' ``convergence``. The estimate's attribute ``covariance`` is
+    the posterior's, of the regional means (world, coefficient, coefficient), flattened. :mod:`.attribution.refit` reads
+    the priors from it. It is NaN if the likelihood is not the plain GEV's.
     """
     convergence = diagnostics.convergence(posterior[[f"{name}_trace" for name in fitting.PARAMETERS]])
     convergence["divergences"] = posterior["divergences"].sum()

@@ -33,25 +33,6 @@ _HEADINGS = {
     "effort": "Computation",
 }
 
-_SETTINGS_PAGE = """\
-<!-- Written by `make sync` from heatlib/studies/study.py and heatlib/readers/options.py. -->
-
-# Settings
-
-A study is a YAML file with one `key: value` a line. Every key is also an option of the command line
-(`-p min_days 5`), a parameter of each notebook, and something to vary in a [sweep](sweeps.md).
-
-```yaml
-factual: tasmax_*.nc    # paths count from the folder of this file
-gmst: gmst.csv
-baseline: [1951, 1980]
-event: 2003-08-10
-```
-
-An unknown or repeated key is an error. The last column of each table names the first stage that runs again when
-the key changes, or all such stages if they are few.
-"""
-
 
 def parameters_cell(study: str = "synthetic") -> str:
     """The code of every notebook's parameters cell."""
@@ -91,8 +72,8 @@ def _yaml(value: Any) -> str:
 
 
 def settings_page() -> str:
-    """The text of book/settings.md."""
-    lines = [_SETTINGS_PAGE.rstrip()]
+    """The text of book/settings.md, whose opening is kept as it is."""
+    lines = [(chapters.HOME / "book" / "settings.md").read_text("utf-8").partition("\n\n## ")[0]]
     for key, field in Study.model_fields.items():
         if key in _HEADINGS:
             lines += ["", f"## {_HEADINGS[key]}", "", "| Key | Default | Meaning | Reruns |", "|---|---|---|---|"]

@@ -6,12 +6,10 @@ import re
 import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
@@ -21,65 +19,28 @@ from nbformat import NotebookNode
 from papermill.exceptions import PapermillExecutionError
 
 from heatlib.base.errors import BuildError, InputError
-from heatlib.base.parallel import NOTICE_MARK, PROGRESS_MARK
 from heatlib.publishing import chapters
 from heatlib.publishing.launcher import Launcher
 
 
-class _Relay:
-    """Stands for a notebook's standard error: progress goes to the terminal, and all else to the log."""
-
-    def __init__(self, log: IO[str], show: bool) -> None:
-        self.log, self.show, self.shown = log, show, time.monotonic()
-
-    def write(self, text: str) -> None:
-        for line in filter(None, text.split("\n")):
-            if line.startswith(NOTICE_MARK):
-                print(line, file=sys.stderr, flush=True)
-            if not line.startswith(PROGRESS_MARK):
-                self.log.write(line + "\n")
-            elif self.show:
-                self.progress(line.removeprefix(PROGRESS_MARK))
-
-    def progress(self, line: str) -> None:
-        if sys.stderr.isatty():
-            print(f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
-        elif line and time.monotonic() - self.shown > 10:
-            self.shown = time.monotonic()
-            print(f"  {line}", file=sys.stderr, flush=True)
-
-    def flush(self) -> None:
-        self.log.flush()
-
-
 def execute(
-    notebook: NotebookNode,
-    parameters: Mapping[str, Any],
-    *,
-    name: str,
-    logs: Path,
-    launcher: Launcher,
-    show_progress: bool = True,
+    notebook: NotebookNode, parameters: Mapping[str, Any], *, name: str, logs: Path, launcher: Launcher
 ) -> NotebookNode:
     """Execute a notebook in a new kernel. ``logs`` is the folder for NAME.log, which takes its standard error."""
-    logs.mkdir(parents=True, exist_ok=True)
     failed = logs / f"{name}.failed.ipynb"
     failed.unlink(missing_ok=True)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     (logs / f"{name}.log").write_text("")
     with tempfile.TemporaryDirectory() as scratch, (logs / f"{name}.log").open("a", encoding="utf-8") as log:
-        source, result = Path(scratch, "in.ipynb"), Path(scratch, "out.ipynb")
-        nbformat.write(notebook, source)
-        relay = _Relay(log, show_progress)
         try:
             executed = papermill.execute_notebook(
-                source,
-                result,
+                notebook,
+                result := Path(scratch, "out.ipynb"),
                 dict(parameters) if any(chapters.tagged(cell, "parameters") for cell in notebook.cells) else None,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 start_timeout=300,
-                stderr_file=relay,
+                stderr_file=log,
                 kernel_manager_class=_manager(Path(scratch), launcher, Path(log.name)),
             )
         except PapermillExecutionError as error:
@@ -98,9 +59,10 @@ def execute(
                 f"Chapter {name} failed: its Python process died, most often for lack of memory. See {log.name}, "
                 "and try fewer --workers. Finished work is kept."
             ) from None
-        finally:
-            relay.progress("")
-    return _tidy(executed)
+    for cell in (cell for cell in executed.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    executed.metadata.pop("papermill", None)
+    return chapters.without(executed, "injected-parameters")
 
 
 def _manager(scratch: Path, launcher: Launcher, log: Path) -> type[AsyncKernelManager]:
@@ -127,12 +89,3 @@ def _manager(scratch: Path, launcher: Launcher, log: Path) -> type[AsyncKernelMa
             await super().start_kernel(**options)
 
     return Manager
-
-
-def _tidy(notebook: NotebookNode) -> NotebookNode:
-    notebook.cells = [cell for cell in notebook.cells if not chapters.tagged(cell, "injected-parameters")]
-    notebook.metadata.pop("papermill", None)
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
-    return notebook

@@ -13,6 +13,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from heatlib.base import parallel
+
 # None of these starts a thread that a copy would miss, or chooses Matplotlib's backend.
 _LIBRARIES = (
     "ipykernel.kernelapp ipykernel.debugger xarray h5netcdf h5py dask.array dask.distributed scipy.stats scipy.signal "
@@ -41,20 +43,20 @@ class Process(_CONTEXT.Process):
 class Launcher:
     """Starts processes in one folder and environment. Leaving the context ends those that are still running."""
 
-    def __init__(self, cwd: Path, environment: Mapping[str, str] | None = None) -> None:
-        self.cwd, self.environment = cwd, {**os.environ, **(environment or {})}
+    def __init__(self, cwd: Path, environment: Mapping[str, str] | None = None, quiet: bool = False) -> None:
+        self._setting = cwd, {**os.environ, **(environment or {})}, quiet
         self._started: list[Process] | None = []
         self._turn = threading.Lock()
 
     def start(self, module: str, arguments: Sequence[str], log: Path) -> Process:
-        """Do as ``python -m`` would, in a session of its own."""
+        """Do as ``python -m`` would, in a session of its own. All its output but progress goes to ``log``."""
         with self._turn:
             if self._started is None:
                 raise RuntimeError("The run has ended.")
             os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # or the kernel's debugger prints a warning
             multiprocessing.set_forkserver_preload(_LIBRARIES.split())
             multiprocessing.current_process().daemon = False  # or a Dask worker could not run a member of a sweep
-            process = Process(target=_main, args=(module, arguments, log, self.cwd, self.environment), daemon=False)
+            process = Process(target=_main, args=(module, arguments, log, *self._setting), daemon=False)
             process.start()
             self._started.append(process)
             return process
@@ -70,7 +72,7 @@ class Launcher:
             process.join()
 
 
-def _main(module: str, arguments: Sequence[str], log: Path, cwd: Path, environment: Mapping[str, str]) -> None:
+def _main(module: str, arguments: Sequence[str], log: Path, cwd: Path, environment: dict, quiet: bool) -> None:
     import matplotlib
     import numpy as np
 
@@ -84,6 +86,7 @@ def _main(module: str, arguments: Sequence[str], log: Path, cwd: Path, environme
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
+    parallel.terminal = open(os.devnull if quiet else os.dup(2), "w", buffering=1, errors="replace")
     for stream in (1, 2):
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666), stream)
     matplotlib.rcParams["backend"] = os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"

@@ -96,7 +96,7 @@ class Runner:
             planned = {"settings": self.study.settings(), "fingerprints": self.fingerprints}
             variables = {"HEATLIB_PLAN": json.dumps(planned | {"notebooks": str(self.notebooks)})}
             cwd = self.out if self.notebooks == chapters.BUILT_IN else self.notebooks
-            with Launcher(cwd, variables) as self._launcher:
+            with Launcher(cwd, variables, self.quiet) as self._launcher:
                 yield
 
     def _key(self, name: str, solutions: bool) -> str:
@@ -159,7 +159,6 @@ class Runner:
             name=chapters.stem(name),
             logs=self.out / "logs",
             launcher=self._launcher,
-            show_progress=not self.quiet,
         )
         if name in STAGES and not (self.out / "results" / f"{name}.nc").is_file():
             raise BuildError(f"Chapter {chapters.stem(name)} ended without a result. It must call run.save().")

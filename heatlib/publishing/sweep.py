@@ -153,9 +153,5 @@ def read(out: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
         raise InputError(f"{out} holds no sweep. `heatlib sweep STUDY -o OUT --vary NAME=V1,V2` makes one.")
     record = store.read_json(results / "sweep.csv.json")
     listed = pd.read_csv(results / "members.csv", dtype=str, keep_default_na=False)
-    table = pd.read_csv(results / "sweep.csv")
-    settings = ["model_check", *record["varied"]]
-    table[settings] = listed.set_index("run").loc[table["run"], settings].to_numpy()
-    if "heatwave" in table:
-        table["heatwave"] = table["heatwave"].fillna("")
-    return table, listed, record
+    texts = dict.fromkeys(["model_check", "heatwave", *record["varied"]], str)
+    return pd.read_csv(results / "sweep.csv", converters=texts), listed, record

@@ -23,16 +23,10 @@ RAREST = 1000  #: in years; no rarer event is passed to a model
 
 
 def read(model: Study, observed: xr.Dataset, baseline: list[int] | None) -> tuple[Study, xr.Dataset]:
-    """Load a model's temperatures for the study's region.
+    """A model's settings, and its record for the study's region.
 
-    Args:
-        model: From :func:`heatlib.studies.models.studies`.
-        observed: The study's sites, with ``lon`` and ``lat``.
-        baseline: The study's. A model without one of its own takes it, if it has those years.
-
-    Returns:
-        The model's settings and its record. Without a box or polygon, that is on the sites that lie among the observed
-        ones or are the nearest to one.
+    Without a box or polygon, that is the sites that lie among the ``observed`` ones or are the nearest to one. A model
+    without a ``baseline`` of its own takes the study's, if it has those years.
     """
     lon, lat, follows = observed["lon"].values, observed["lat"].values, model.region == "all"
     if follows:
@@ -53,11 +47,7 @@ def read(model: Study, observed: xr.Dataset, baseline: list[int] | None) -> tupl
 def weigh(observed: Fit, fit: Callable[[xr.Dataset, Job], Fit]) -> tuple[dict[str, Fit], dict[str, pd.DataFrame]]:
     """Test each model, put the study's question to those that pass, at the observed rarity, and combine the answers.
 
-    Args:
-        fit: :func:`heatlib.studies.pipeline.fit_record`.
-
-    Returns:
-        The fits of the models that pass, by name; and the tables ``models``, ``validation`` and ``synthesis``.
+    It returns their fits by name, and the tables ``models``, ``validation`` and ``synthesis``.
     """
     study, data, question, rows = observed.study, observed.data, observed.question, observed.answers
     rows = rows.iloc[: question.warming.size - 1]

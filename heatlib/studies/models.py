@@ -39,12 +39,7 @@ def _keys(source: str) -> dict[str, Any]:
 
 
 def studies(study: Study) -> dict[str, Study]:
-    """Read the files of a study's ``models``.
-
-    Returns:
-        Each model's settings with what it inherits, by the name of its file. Where its ``region`` is still ``all``, it
-        is to be that of the study's sites, which are not known yet.
-    """
+    """The settings of a study's ``models``, by file name. A ``region`` left at ``all`` is to be the study's own."""
     usual, settings = Study().settings(), study.settings()
     inherited = {key: value for key, value in settings.items() if key not in _OWN and value != usual[key]}
     if isinstance(study.region, list) and len(study.region) == 2:  # a model's cluster round the point would differ
@@ -64,14 +59,7 @@ def studies(study: Study) -> dict[str, Study]:
 
 
 def box(observed: Any) -> list[float]:
-    """Say where to read a model that has no region.
-
-    Args:
-        observed: The study's sites, with ``lon`` and ``lat``.
-
-    Returns:
-        A box round them, [west, east, south, north] in degrees.
-    """
+    """A box round the ``observed`` sites, [west, east, south, north] in degrees, for a model that has no region."""
     west, east, south, north = (float(end(observed[axis].values)) for axis in ("lon", "lat") for end in (min, max))
     return [west - _MARGIN, east + _MARGIN, max(south - _MARGIN, -90), min(north + _MARGIN, 90)]
 

@@ -57,11 +57,7 @@ def fit_record(temperatures: xr.Dataset, job: Job) -> Fit:
 
 
 def with_models(observed: Fit) -> Fit:
-    """Test the study's ``models`` against its record, fit those that pass, and combine their answers with its own.
-
-    Returns:
-        The same, with its ``models`` and the tables ``models``, ``validation`` and ``synthesis`` if it names any.
-    """
+    """Test the study's ``models`` against its record, fit those that pass, and combine their answers with its own."""
     if observed.study.models:
         observed.models, tables = model_comparison.weigh(observed, fit_record)
         observed.tables |= tables
@@ -89,12 +85,9 @@ def fit(
         workers: Local processes; None is all cores.
         scheduler: The address of a Dask scheduler.
         build_gev: Your own PyMC model of the seasonal maxima: a function like ``build`` in chapter 3.
-        build_network: Your own Keras network: a function like ``build`` in chapter 5.
+        build_network: Your own Keras network: a function like ``build_network`` in chapter 5.
         **settings: Any key of a study file. ``counterfactual``, ``gmst_counterfactual`` and ``stations`` may be
             objects too.
-
-    Returns:
-        The fitted study.
     """
     given = settings | ({} if gmst is None else {"gmst": gmst})
     base, given = (Study(), given | {"factual": tasmax}) if memory.is_data(tasmax) else (tasmax, given)

@@ -207,10 +207,9 @@ class Fit:
         return found.rows.iloc[1 if wanted else 0 : len(climates) - 1].reset_index(drop=True)
 
     def check(self) -> pd.DataFrame:
-        """Compare the record's heatwaves with those of simulated copies.
+        """Compare the record's heatwaves with those of simulated copies, in the table of ``model_check.csv``.
 
-        Returns:
-            The table of ``model_check.csv``. Its ``attrs`` hold the whole check's ``verdict`` and ``p_value``.
+        Its ``attrs`` hold the whole check's ``verdict`` and ``p_value``.
         """
         if stored := self.results.get("attribution"):
             table, attrs = stored["check"].to_dataframe().rename_axis(None), stored[""].attrs
@@ -231,10 +230,9 @@ class Fit:
         return storyline.of(self.generator, event, float(self._posed.warming.sel(climate="today")))
 
     def storyline(self) -> pd.DataFrame:
-        """Say how long, hot and wide the same weather would be in other climates. :attr:`story` has it by day and site.
+        """The table of ``storyline.csv``: how long, hot and wide the same weather would be in other climates.
 
-        Returns:
-            The table of ``storyline.csv``.
+        :attr:`story` has it by day and site.
         """
         if "storyline" not in self.tables:
             self.tables["storyline"] = storyline.table(self.story, record.in_fit(self.data)["gmst"])
@@ -263,19 +261,11 @@ class Fit:
         return self.tables["robustness"]
 
     def validation(self) -> pd.DataFrame:
-        """Give the tests of the study's ``models`` against its record.
-
-        Returns:
-            The table of ``validation.csv``.
-        """
+        """The table of ``validation.csv``: the tests of the study's ``models`` against its record."""
         return self._of_models("validation")
 
     def synthesis(self) -> pd.DataFrame:
-        """Give the answers of the record and of the ``models`` that pass, and all combined.
-
-        Returns:
-            The table of ``synthesis.csv``.
-        """
+        """The table of ``synthesis.csv``: the answers of the record, of the ``models`` that pass, and of all."""
         return self._of_models("synthesis")
 
     def _of_models(self, name: str) -> pd.DataFrame:
@@ -284,13 +274,9 @@ class Fit:
         return self.tables[name]
 
     def page(self, path: str | Path) -> Path:
-        """Write the one page to hand on: the event, the finding, the checks and the data.
+        """Write the event, the finding, the checks and the data as one HTML page at ``path``, which is returned.
 
-        Args:
-            path: An HTML file. It needs no other, and prints on one sheet.
-
-        Returns:
-            The path.
+        The file needs no other, and prints on one sheet.
         """
         from heatlib.studies import summary  # it loads matplotlib
 
@@ -298,13 +284,9 @@ class Fit:
         return path
 
     def save(self, out: str | Path) -> Path:
-        """Store the fit, with its check and its answer, as a run does.
+        """Store the fit, with its check and its answer, as a run does. Return ``out``, for :func:`heatlib.open`.
 
-        Args:
-            out: A folder. The files go to ``results`` in it, which must not hold those of a study yet.
-
-        Returns:
-            The folder, for :func:`heatlib.open`.
+        The files go to ``results`` in that folder, which must not hold those of a study yet.
         """
         folder, results, tables = Path(out).expanduser() / "results", dict(self.results), dict(self.tables)
         if any((folder / f"{stage}.nc").exists() for stage in STAGES):

@@ -295,9 +295,6 @@ def load(study: str | Path | Study = "synthetic", overrides: Mapping[str, Any] |
         study: A YAML file, a built-in name, or a study.
         overrides: Keys to set otherwise.
 
-    Returns:
-        The checked settings.
-
     >>> load("synthetic", {"min_days": 5}).min_days
     5
     """

@@ -1,7 +1,10 @@
 """Tasks give the same results wherever they run, and resume from the cache."""
 
 import importlib
+import io
+import itertools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -9,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import tqdm
 import xarray as xr
 
 from heatlib.base import parallel
@@ -115,6 +119,14 @@ def test_threads_give_the_results_of_one_process_in_order():
     alone, threaded = (parallel.map(np.matmul, tasks, workers=workers, compiled=True) for workers in (1, 3))
     np.testing.assert_array_equal(alone, threaded)
     assert set(parallel.map(os.getpid, [()] * 9, workers=3, compiled=True)) == {os.getpid()}
+
+
+def test_a_log_gets_a_whole_line_of_progress_now_and_then(monkeypatch):
+    monkeypatch.setattr(parallel, "terminal", log := io.StringIO())
+    assert list(parallel.progress(range(3), "Quick")) == [0, 1, 2] and log.getvalue() == ""
+    monkeypatch.setattr(tqdm.std, "time", itertools.count(0, 4).__next__)
+    assert sum(parallel.progress(range(9), "Slow")) == 36
+    assert re.fullmatch(r"(  Slow: +\d+%[^\r\n]*\]\n){2,4}", log.getvalue())
 
 
 def test_a_scheduler_without_workers_is_named_and_then_used(capsys):

@@ -74,7 +74,7 @@ def test_an_edited_model_changes_chapter_6(course, stage, monkeypatch):
     cell.source, changes = re.subn(*EDITS[stage], cell.source, count=1)
     assert changes
     saved = chapters.as_files(notebook, stage)[name := f"{chapters.stem(stage)}.ipynb"]
-    by_hand(notebook, folder)
+    assert "%|" not in by_hand(notebook, folder)  # no progress bar stays behind
     assert "last ran with another model" in by_hand(chapters.read(folder, "attribution"), folder)
     edited = answer(home)
     assert not edited["p_factual"].equals(before["p_factual"])

@@ -1,6 +1,8 @@
 """The runner and the book, on stand-in notebooks."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
@@ -150,6 +152,17 @@ def test_a_launched_process_has_its_folder_variables_and_log_and_ends_with_the_r
         endless = launcher.start("job", ["600"], tmp_path / "other")
         assert endless.poll() is None
     assert (tmp_path / "log").read_text() == f"{tmp_path} mine 0\n" and endless.poll() is not None
+
+
+def test_the_terminal_gets_a_kernels_notices_and_none_of_its_noise(stand_ins, tmp_path):
+    edit(stand_ins / "01_data.py", "count = sum(", 'print("A notice", file=parallel.terminal)\ncount = sum(')
+    script = (
+        "import pathlib, sys; from heatlib.publishing.runner import Runner; from heatlib.studies.study import load\n"
+        "Runner(load(), *map(pathlib.Path, sys.argv[1:])).compute(['data'])"
+    )
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "out", stand_ins], capture_output=True, text=True)
+    assert done.stdout == "" and done.stderr.splitlines()[:-1] == ["01_data: running", "A notice"]
+    assert (tmp_path / "out" / "logs" / "01_data.log").read_text().endswith("a stray log line\n")
 
 
 def test_a_kernel_that_dies_is_reported(stand_ins, tmp_path):
