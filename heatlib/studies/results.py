@@ -21,6 +21,7 @@ from heatlib.attribution.targets import RAREST_WINDOW, Target
 from heatlib.base import store
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
+from heatlib.plots import prose
 from heatlib.readers.options import PATH_KEYS
 from heatlib.record import steps as record
 from heatlib.studies.study import PAPER, STAGES, Study, stamp
@@ -322,7 +323,7 @@ class Fit:
             lines["Check"] = "{verdict} (p = {p_value:.2f})".format(**self.check().attrs)
         if stored := self.results.get("attribution"):
             row = self.answers[self.answers["climate"] == stored[""].attrs["reference"]].iloc[0]
-            ratio = "{:.3g} ({:.3g} to {:.3g})".format(*(row[f"probability_ratio{e}"] for e in ("", "_low", "_high")))
+            ratio = prose.interval(row, "probability_ratio")
             lines["Answer"] = f"At {row['warming']:.2f} K, {stored[''].attrs['subject']} is {ratio} times as likely"
         return lines
 

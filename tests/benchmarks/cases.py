@@ -9,6 +9,7 @@ import io
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,29 +21,52 @@ from PIL import Image
 import heatlib
 from heatlib import copula
 from heatlib.bsqr import steps as bulk
-from heatlib.plots import dependence, maps, report, style
+from heatlib.plots import checks, dependence, maps, prose, protocol, report, results, style
 from heatlib.plots.bulk import weekly
-from heatlib.publishing.notebook import SMOKE, text
+from heatlib.plots.prose import SMOKE, everyday, interval, text
+from heatlib.record import anomalies, dates
 from heatlib.record import steps as record
+from heatlib.studies import summary
 from heatlib.studies.results import Fit
 
 _DWD = "Deutscher Wetterdienst, by way of Meteostat and Drovatocus/hitze-check; CC BY 4.0. Not homogenised."
+_GHCN = "NOAA GHCN-Daily, compiled by Lai and Dzombak. Not homogenised."
+_IMD = "India Meteorological Department, by way of vidurmithal/imd_data. Cells of 1°."
 #: The name and the credit of each known folder. Any other takes them from its own study.
 CASES = {
     "germany": ("Germany", _DWD),
     "germany_1901": ("Germany from 1901", _DWD),
     "spain": ("Spain", "AEMET, by way of vulturno/data. Not homogenised; some series splice two sites."),
-    "us_southern_plains": ("US southern plains", "NOAA GHCN-Daily, compiled by Lai and Dzombak. Not homogenised."),
+    "us_southern_plains": ("US southern plains", _GHCN),
+    "us_midwest": ("US Midwest", _GHCN),
+    "us_pnw": ("US Pacific Northwest", _GHCN),
     "se_australia": (
         "South-east Australia",
         "Bureau of Meteorology, ACORN-SAT 2.5, by way of jimaginary/ELECHONS. Homogenised.",
     ),
-    "india_southeast": (
-        "South-east India",
-        "India Meteorological Department, by way of vidurmithal/imd_data. Cells of 1°.",
-    ),
+    "india_southeast": ("South-east India", _IMD),
+    "india_north": ("North India", _IMD),
+    "korea": ("South Korea", "Korea Meteorological Administration, by way of kimpi32/climate. Not homogenised."),
 }
 LAG = 20  #: days at which the correlations are quoted
+
+TWO_GERMANIES = """\
+## One heatwave, two answers
+
+August 2003 has a probability ratio of {short} from the German record that starts in 1951, and of {long} from the one
+that starts in 1901. The networks differ, but the years matter too. At the {sites} stations of the long record, the
+hottest day of the summer has risen by {late:.1f} K for each kelvin of global warming since 1951, and by {whole:.1f} K
+since 1901. The summers before 1951 lie {excess:.1f} ± {error:.1f} K above the line that is fitted to the later ones
+(one standard error, from their own scatter).
+
+So a record that starts in 1951 begins with cool decades, and its steep line takes the climate without warming to be
+cooler than the early twentieth century was. Air pollution, which cooled Europe in those decades, is one possible cause,
+and changes at the stations are another. Observations cannot tell these apart, and neither interval allows for them.
+The tables are each study's `robustness.csv`, which shows the same thing within the long record.
+
+{tables}
+
+"""
 
 PAGE = """\
 <!-- Written by tests/benchmarks/cases.py. Change that script, not this page. -->
@@ -54,13 +78,14 @@ that went along with global warming, and does not prove its cause. Read the [lim
 
 {overview}
 
-The return period is that in the event's climate, or today's if no event is named. Brackets hold 95% intervals.
+The return period is that in the event's own climate. Brackets hold 95% intervals, and "at least" means that the
+upper end cannot be pinned down. The events were chosen for being well known, and are model-labelled.
 
 ```{{figure}} _static/cases/answers.png
 :alt: The probability ratio of each case with its interval, on a logarithmic axis.
 
-How much likelier each event has become. An arrow means that the interval has no upper end, and a cross that the
-model fails its check.
+How much likelier each event has become. An arrow marks an end that cannot be pinned down. A row would be grey if the
+model failed its check.
 ```
 
 ```{{figure}} _static/cases/events.png
@@ -69,9 +94,9 @@ model fails its check.
 The sites, coloured by their mean anomaly during the event or, if the study names none, its most severe heatwave.
 ```
 
-## Hot days follow the season
+{two_germanies}## Hot days follow the season
 
-This is Figure 2.8 of [chapter 2](../notebooks/02_bsqr.ipynb) for each record. {cycle}
+This is Figure 2.9 of [chapter 2](../notebooks/02_bsqr.ipynb) for each record. {cycle}
 
 ```{{figure}} _static/cases/season.png
 :alt: For each record, the share of hot days in each week of the season, before and after the seasonal step.
@@ -167,25 +192,18 @@ def memory(axes: Axes, fit: Fit) -> tuple[float, float, float]:
 def answers(fits: Mapping[str, Fit], path: Path) -> None:
     """Draw each study's ratio with its interval."""
     figure, (axes,) = style.panels(height=1 + 0.32 * len(fits))
-    rows = np.array([[headline(f)[f"probability_ratio{e}"] for e in ("", "_low", "_high")] for f in fits.values()])
-    known = rows[np.isfinite(rows) & (rows > 0)]
-    left, right = known.min(initial=1) / 2, known.max(initial=10) * 3
-    for y, ((ratio, low, high), fit) in enumerate(zip(rows, fits.values(), strict=True)):
-        axes.plot(np.clip([low, high], left, right), [y, y], color=style.ORANGE)
-        axes.plot(ratio, y, "x" if fit.check().attrs["verdict"] == "fail" else "o", color=style.ORANGE)
-        if np.isinf(high):
-            axes.plot(right, y, ">", color=style.ORANGE, clip_on=False)
+    rows = [prose.ends(headline(fit), "probability_ratio") for fit in fits.values()]
+    colours = [style.GREY if fit.check().attrs["verdict"] == "fail" else style.ORANGE for fit in fits.values()]
+    style.intervals(axes, rows, colours, list(fits))
     axes.axvline(1, color="k", linewidth=0.7, linestyle="--")
-    axes.set_yticks(range(len(fits)), list(fits))
-    axes.set(xscale="log", xlim=(left, right), ylim=(len(fits) - 0.5, -0.5), xlabel="Probability ratio")
-    style.plain_log(axes.xaxis)
+    axes.set_xlabel("Probability ratio")
     save(figure, path)
 
 
 def event_of(fit: Fit) -> pd.Series | None:
     """The study's event, or else its most severe one, if it has any."""
     if fit.study.event:
-        return record.named_event(fit.data, fit.job)
+        return fit.question.event
     factual = fit.events[fit.events["world"] == "factual"]
     return factual.loc[factual["severity"].idxmax()] if len(factual) else None
 
@@ -201,7 +219,8 @@ def events(fits: Mapping[str, Fit], path: Path) -> None:
             days = fit.generator.season(int(event["year"]))
             mean = days.where((days["date"] >= event["start"]) & (days["date"] <= event["end"])).mean("day")
         artist = maps.draw(axes, fit.data, mean, 0.7, cmap="YlOrRd", clim=(0, 14))
-        axes.set_title(name + ("" if event is None else f"\n{event['start']} to {event['end']}"), fontsize=9)
+        when = "" if event is None else dates.in_words(event["start"], event["end"])
+        axes.set_title(f"{name}\n{when}", fontsize=9)
     figure.colorbar(artist, ax=figure.axes, shrink=0.6, label="Mean anomaly (K)", extend="both")
     save(figure, path)
 
@@ -211,31 +230,62 @@ def overview(fits: Mapping[str, Fit]) -> str:
     rows = [
         {
             "Record": name,
-            "Event": fit.study.event or "any heatwave",
-            "Return period (years)": report.interval(headline(fit), "return_period"),
-            "Probability ratio": report.interval(headline(fit), "probability_ratio"),
-            "Hotter by (K)": report.interval(headline(fit), "mean_intensity_change"),
+            "Date": everyday(str(fit.study.event or "any heatwave")),
+            "Return period (years)": interval(headline(fit), "return_period"),
+            "Probability ratio": interval(headline(fit), "probability_ratio"),
             "Model check": "{verdict} (p = {p_value:.2f})".format(**fit.check().attrs),
         }
         for name, fit in fits.items()
     ]
-    return report.table(rows) + "\n\n*Hotter by* is the change in the region's hottest day, at the event's rarity."
+    return prose.table(rows)
+
+
+def two_germanies(fits: Mapping[str, Fit]) -> str:
+    """Why the two German records give other ratios for one event; empty unless both are there."""
+    names = [CASES[folder][0] for folder in ("germany", "germany_1901")]
+    if not set(names) <= set(fits):
+        return ""
+    short, long = (fits[name] for name in names)
+    one = long.data.sel(world="factual")
+    hottest = anomalies.seasonal_maxima(one["adjusted"])
+    hottest = (hottest - hottest.sel(year=slice(1951, None)).mean("year")).mean("site").dropna("year")
+    x, y, late = one["gmst"].sel(year=hottest["year"]).values, hottest.values, hottest["year"].values >= 1951
+    line = np.polyfit(x[late], y[late], 1)
+    excess = (y - np.polyval(line, x))[~late]
+    tables = (
+        protocol.answers_table(rows, {name: rows["variant"] + [f" ({a}–{b})" for a, b in years.values]})
+        for name in names
+        for rows in [fits[name].robustness().drop(columns="mean_intensity_change")]
+        for years in [rows[["first_year", "last_year"]]]
+    )
+    return TWO_GERMANIES.format(
+        short=interval(headline(short), "probability_ratio"),
+        long=interval(headline(long), "probability_ratio"),
+        sites=one.sizes["site"],
+        late=line[0],
+        whole=np.polyfit(x, y, 1)[0],
+        excess=excess.mean(),
+        error=excess.std(ddof=1) / np.sqrt(len(excess)),
+        tables="\n\n".join(tables),
+    )
 
 
 def case(name: str, credit: str, fit: Fit) -> str:
     """The section of one study."""
-    data, checked, stored = fit.data, fit.check(), fit.results["attribution"][""].attrs
-    first, last = (str(date)[5:] for date in data["date"].values[0, [0, -1]])
-    verdict = report.check_verdict(checked.attrs["verdict"], checked.attrs["p_value"], checked)
-    doubts = [*data.attrs.get("warnings", []), *fit.results["nbe"][""].attrs["warnings"], stored.get("note", "")]
+    data, checked = fit.data, fit.check()
+    first, last = (dates.in_words(str(date))[:-5] for date in data["date"].values[0, [0, -1]])
+    verdict = checks.check_verdict(checked.attrs["verdict"], checked.attrs["p_value"], checked)
+    quoted, _cause, *rest = summary.finding(fit)  # the page says once that observations name no cause
+    doubts = checks.doubts(fit.study, fit.results)
     parts = [
         f"### {name}",
-        f"{data.sizes['site']} sites, {int(data['year'].min())} to {int(data['year'].max())}, from {first} to {last} "
-        f"of each season, with {(fit.events['world'] == 'factual').sum()} regional heatwaves. "
-        + record.lopsided(data, fit.job),
-        report.finding(headline(fit), stored["subject"]),
-        verdict.partition("A score is")[0],
-        " ".join(doubts),
+        f"The record has {data.sizes['site']} sites from {int(data['year'].min())} to {int(data['year'].max())}, and "
+        f"its season runs from {first} to {last}. It holds {(fit.events['world'] == 'factual').sum()} regional "
+        f"heatwaves. {record.lopsided(data, fit.job)}",
+        quoted,
+        *rest,
+        verdict.partition("The check simulates")[0],
+        prose.folded("Warnings about this record", prose.bullets(doubts)) * bool(doubts),
         f"Data: {credit}",
     ]
     return "\n\n".join(part.strip() for part in parts if part.strip())
@@ -280,15 +330,19 @@ def write(runs: Path, book: Path) -> Path:
     (figures := book / "_static" / "cases").mkdir(parents=True, exist_ok=True)
     answers(fits, figures / "answers.png")
     events(fits, figures / "events.png")
+    if germany := fits.get(CASES["germany"][0]):  # the README's figure is the one on that study's front page
+        with mock.patch.object(style, "show", lambda figure, _: save(figure, figures.with_name("germany-2003.png"))):
+            results.event(report.first_target(germany.answers))
     shares = grid(fits, season, ("Day of the season", "Hot days (%)"), figures / "season.png")
     later = grid(fits, memory, ("Lag (days)", "Correlation"), figures / "memory.png")
     uneven, longest = max(shares, key=lambda name: np.ptp(shares[name])), max(later, key=lambda name: later[name][0])
     clear = [name for name, (mean, error, _) in later.items() if mean > 2 * error]
     page = PAGE.format(
-        warning=f"{report.box('warning', SMOKE)}\n\n" * any(fit.study.effort == "smoke" for fit in fits.values()),
+        warning=f"{prose.box('warning', SMOKE)}\n\n" * any(fit.study.effort == "smoke" for fit in fits.values()),
         count=len(fits),
         settings=_settings(fits),
         overview=overview(fits),
+        two_germanies=two_germanies(fits),
         cycle="Without a cycle, 10% of the days of every week would be hot. The widest range is that of {}, from "
         "{:.0f}% to {:.0f}%.".format(uneven, *shares[uneven]),
         memory=f"After {LAG} days, the correlation is more than two standard errors above zero in {len(clear)} of the "

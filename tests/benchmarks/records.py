@@ -1,8 +1,8 @@
 """The model check on ten real records: python tests/benchmarks/records.py PART FOLDER [RECORD ...].
 
-PART is one of PARTS. `whole` fits heatlib's model and saves it in FOLDER, where `power`, `left-out-power` and
-`smoothing` read it; those three take Germany unless told otherwise. Each row is kept in FOLDER/rows as soon as it is
-done, so a run that is stopped goes on from there. Use a new FOLDER after a change to the code.
+PART is one of PARTS. `whole` fits heatlib's model and saves it in FOLDER, where `dates`, `power`, `left-out-power`
+and `smoothing` read it; the last three take Germany unless told otherwise. Each row is kept in FOLDER/rows as soon as
+it is done, so a run that is stopped goes on from there. Use a new FOLDER after a change to the code.
 """
 
 import json
@@ -18,10 +18,11 @@ import xarray as xr
 
 import heatlib
 from heatlib import gev
-from heatlib.attribution import check, statistics, steps
+from heatlib.attribution import check, crosscheck, statistics, steps
 from heatlib.base.job import Job
 from heatlib.plots import prose
 from heatlib.readers import inputs
+from heatlib.record import anomalies, windows
 from heatlib.studies import pipeline
 from heatlib.studies.study import PAPER
 
@@ -69,15 +70,38 @@ def fitted(study, sizes):
 
 
 def headline(row):
-    return {
-        column: prose.interval(row, column) for column in ("return_period", "probability_ratio", "intensity_change")
-    }
+    return {column: prose.interval(row, column) for column in ("return_period", "probability_ratio")}
 
 
 def whole(name, folder):
     fit = heatlib.fit(common.real(name))
     fit.save(folder / name)
     return judged(fit.comparison) | {"Maxima less GEV (K)": maxima_error(fit)} | headline(fit.answer.headline)
+
+
+def dated(name, folder, date):
+    """The headline for a date, and its hottest three days beside the GEV of that index, fitted to the same record."""
+    same = common.real(name).event == date
+    fit = heatlib.open(folder / name) if same else heatlib.fit(common.real(name, event=date))
+    one, three = fit.data.sel(world="factual"), fit.windows().query("days == 3").iloc[0]
+    index = anomalies.seasonal_maxima(windows.means(windows.temperature(one["anomaly"], one), 3)[..., 2:])
+    law = crosscheck.fit_index(index, one["gmst"], 1000)
+    theirs = crosscheck.index_method(law, law, three["temperature"], three["warming"])
+    own, event = fit.answers[fit.answers["climate"] == fit.question.reference].iloc[0], fit.question.event
+    return {
+        "Event": f"{'heatwave' if event['regional'] else 'window'} of {event['duration']} days",
+        **headline(own),
+        "Three days (°C)": three["temperature"],
+        **{f"Three days: {column}": words for column, words in headline(three).items()},
+        "Index: return period": 1 / theirs["p_factual"] if theirs["p_factual"] else np.inf,
+        "Index: ratio": prose.interval(theirs, "probability_ratio"),
+    }
+
+
+def dates(name):
+    """The well-known hot days of a record."""
+    listed = pd.read_csv(common.SHARED / "data/networks/heatwaves.csv").query("network == @name")["date"]
+    return {date: partial(dated, date=date) for date in sorted({common.real(name).event, *listed})}
 
 
 def paper(name, folder):
@@ -100,8 +124,11 @@ def left_out(name, folder, sizes=None, **settings):
 
 
 def seeded(name, folder, seed):
-    row = heatlib.fit(common.real(name, seed=seed)).answer.headline
-    return {key + end: float(row[key + end]) for key in ("return_period", "probability_ratio") for end in ENDS}
+    study = common.real(name, seed=seed)
+    fit = heatlib.open(folder / name) if study == common.real(name) else heatlib.fit(study)
+    row = fit.answers[fit.answers["climate"] == fit.question.reference].iloc[0]
+    found = {key + end: float(row[key + end]) for key in ("return_period", "probability_ratio") for end in ENDS}
+    return found | {"p": fit.check().attrs["p_value"]}
 
 
 def with_trend(model, factor):
@@ -167,9 +194,10 @@ def smoothing(name, folder, years):
     return {"Warming (K)": float(fit.answer.headline["warming"])} | headline(fit.answer.headline)
 
 
-#: Each part's rows by their labels, and its records.
+#: Each part's rows by their labels, or a function that gives them for a record, and its records.
 PARTS = {
     "whole": ({"": whole}, common.RECORDS),
+    "dates": (dates, common.RECORDS),
     "paper": ({"": paper}, common.RECORDS),
     "left-out": ({"": left_out}, common.RECORDS),
     "parts": ({f"Without {k}": partial(left_out, sizes=LIGHT, **v) for k, v in WITHOUT.items()}, common.RECORDS),
@@ -183,7 +211,7 @@ PARTS = {
 def main(part, folder, *names):
     (cases, default), folder, rows = PARTS[part], Path(folder), []
     for name in names or default:
-        for label, case in cases.items():
+        for label, case in (cases(name) if callable(cases) else cases).items():
             if not (path := folder / "rows" / part / f"{name} {label}.json").exists():
                 row = json.dumps(case(name, folder))
                 path.parent.mkdir(parents=True, exist_ok=True)
