@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from heatlib import copula
 from heatlib.attribution import heatwaves, margins, montecarlo, statistics
 from heatlib.attribution.montecarlo import Region
-from heatlib.attribution.statistics import LOWER_QUANTILES, quantiles  # noqa: F401
 from heatlib.base import parallel
 from heatlib.bsqr import cycle as seasonal
 from heatlib.copula import summaries
@@ -31,11 +30,7 @@ _YEARS_AT_ONCE = 200
 class Copier:
     """Simulates records (site, year, day) of anomalies in K, when called with a random generator.
 
-    If the climates hold one year, a call may ask for any number of them.
-
-    Args:
-        climates: The margins of each ``year``.
-        cycle: The seasonal cycle (site, moment, degree), or None.
+    The ``climates`` are by ``year``. If they hold one year, a call may ask for any number of them.
     """
 
     def __init__(
@@ -66,15 +61,7 @@ def _task(
 
 
 def as_recorded(climates: xr.Dataset, anomaly: xr.DataArray, adjusted: xr.DataArray) -> xr.Dataset:
-    """Narrow the climates of the baseline years as those of the record are, which are part of their own mean.
-
-    Args:
-        climates: Margins by ``year``, fitted to ``adjusted``.
-        anomaly: The record's anomalies (year, day, site) in K.
-
-    Returns:
-        The climates of ``anomaly``.
-    """
+    """Turn climates by ``year`` of ``adjusted`` into those of ``anomaly``, whose baseline years vary less."""
     factor = (((anomaly**2).sum("day") / (adjusted**2).sum("day")) ** 0.5).fillna(1).reset_coords(drop=True)
     return climates.assign({name: climates[name] * factor for name in ("curve", "start", "scale")})
 
@@ -117,13 +104,8 @@ def compare(
     """
     xr.align(anomaly, gmst, climates, join="exact")
     field, climates = summaries.site_major(anomaly).astype(np.float32), climates.reset_coords(drop=True)
-    shared = (
-        gmst.values,
-        np.flatnonzero(np.isnan(field)),
-        region,
-        threshold_quantile,
-        (seed, 7, *[stream] * bool(stream)),
-    )
+    gaps, seeds = np.flatnonzero(np.isnan(field)), (seed, 7, *[stream] * bool(stream))
+    shared = gmst.values, gaps, region, threshold_quantile, seeds
     rows = montecarlo.paired(dependence, cycle)[:records]
     groups = np.array_split(np.arange(records), len(rows) if len(rows) > 1 else -(-records // _RECORDS_PER_TASK))
     tasks = [
@@ -155,24 +137,13 @@ def _scores(comparison: xr.Dataset) -> NDArray:
 
 
 def p_value(comparison: xr.Dataset) -> float:
-    """How unusual the observed record's worst score is.
-
-    Args:
-        comparison: From :func:`compare`.
-
-    Returns:
-        The share of records, the observed one included, whose worst score is at least as far out.
-    """
+    """The share of records, the observed one included, whose worst score is at least as far out as its own."""
     worst = np.abs(_scores(comparison)).max(axis=1)
     return float((worst >= worst[0]).mean())
 
 
 def failing_score(comparison: xr.Dataset) -> float:
-    """The size of score beyond which one statistic fails the model.
-
-    Args:
-        comparison: From :func:`compare`.
-    """
+    """The size of score beyond which one statistic fails the model."""
     worst = np.sort(np.abs(_scores(comparison)[1:]).max(axis=1))
     return float(worst[-max(int(LEVEL * (len(worst) + 1)), 1)])
 

@@ -114,7 +114,7 @@ def replay(
     rank = np.ascontiguousarray(rank[:, np.isfinite(rank).any(axis=(0, 2))])
     place = heatwaves.Placer(0, None if cycle is None else seasonal.table(cycle, region.days))
     placed, counts = place(-np.log1p(-np.nan_to_num(rank)).astype(np.float32)), []
-    for table in np.ascontiguousarray(margins.table(climates).transpose("climate", ...).values):
+    for table in margins.table(climates).transpose("climate", ...).values:
         field = np.where(np.isnan(rank), np.nan, heatwaves.look_up(placed, table[None]))
         found = region.find(field, region.limits[None], None, None, region.limits)
         counts.append([len(np.unique(found[target.met_by(found), 1])) for target in targets])

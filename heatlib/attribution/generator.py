@@ -162,10 +162,6 @@ class Generator:
             return run(self.dependence, self.cycle, central, False), drawn
         return montecarlo.averaged(drawn, len(self.copulas)), drawn
 
-    def _labelled(self, values: np.ndarray, years: np.ndarray) -> xr.DataArray:
-        coords = {"year": years, "day": self.data["day"].values} | dict(self.data["weight"].coords)
-        return xr.DataArray(values.transpose(1, 2, 0), coords, ("year", "day", "site"), "anomaly", {"units": "K"})
-
     def simulate(self, warming: float | str = 0.0, summers: int = 1000, seed: int = 1) -> xr.DataArray:
         """Draw independent summers at the estimate. One seed gives the same weather in every climate.
 
@@ -179,19 +175,18 @@ class Generator:
         """
         copula.check_counts(summers=summers)
         natural = isinstance(warming, str) and warming == attribution.COUNTERFACTUAL
-        climate = self.climates(attribution.scenarios(self.checked(0 if natural else warming)))
-        copier = check.Copier(
-            self.dependence, climate.isel(climate=[int(not natural)]).rename(climate="year"), self.region, self.cycle
-        )
-        return self._labelled(copier(copula.generator(seed, 12), summers), np.arange(summers))
+        both = self.climates(attribution.scenarios(self.checked(0 if natural else warming)))
+        climate = both.isel(climate=[int(not natural)]).rename(climate="year")
+        values = check.Copier(self.dependence, climate, self.region, self.cycle)(copula.generator(seed, 12), summers)
+        coords = {"year": np.arange(summers), "day": self.data["day"].values} | dict(self.data["weight"].coords)
+        return xr.DataArray(values.transpose(1, 2, 0), coords, ("year", "day", "site"), "anomaly", {"units": "K"})
 
     def checked(self, warming: object) -> list[float]:
         """One or several levels of ``warming``, in K, as a list; an error unless the fit holds at them."""
         highest, levels = self.job.study.max_warming, np.atleast_1d(warming)  # type: ignore[call-overload]
         if levels.dtype.kind not in "iuf" or not levels.size or not ((levels >= 0) & (levels <= highest)).all():
-            raise InputError(
-                f"warming is {warming!r}. Give K from 0 to {highest:g}, or fit with another `max_warming`."
-            )
+            remedy = f"Give K from 0 to {highest:g}, or fit with another `max_warming`."
+            raise InputError(f"warming is {warming!r}. {remedy}")
         return sorted(set(levels.astype(float).tolist()))
 
     def replicate(self, seed: int = 1, world: str = "factual") -> xr.DataArray:

@@ -16,7 +16,6 @@ from heatlib.base import kernels
 from heatlib.bsqr import cycle
 from heatlib.record import events, properties
 
-COLUMNS = ("climate", "year", *properties.HEATWAVE)
 _WHOLE = 2**30  # weights are whole numbers that sum to this, so that sums are exact and quick
 _STEPS = 1024  # of the tables along sqrt(z), for each unit
 _TOP = 6.5
@@ -58,11 +57,7 @@ def _placed(field: NDArray, first: NDArray, by_day: NDArray = _NONE) -> NDArray:
 
 
 class Placer:
-    """Turns the copula's latent values (site, year, day) into positions, when called.
-
-    Args:
-        seasonal: The seasonal cycle from :func:`heatlib.bsqr.cycle.table`, or None if all days are alike.
-    """
+    """Turns latent values (site, year, day) into positions. ``seasonal`` is from :func:`heatlib.bsqr.cycle.table`."""
 
     def __init__(self, delta: float, seasonal: NDArray | None = None) -> None:
         self.first, self.by_day = positions(delta), _NONE
@@ -86,42 +81,15 @@ def _look_up(placed: NDArray, tables: NDArray, result: NDArray) -> None:
 
 
 def look_up(placed: NDArray, tables: NDArray) -> NDArray:
-    """Turn positions into anomalies.
-
-    Args:
-        placed: Positions (site, year, day).
-        tables: Quantile functions (year, site, node) in K. One year may serve for all.
-
-    Returns:
-        Anomalies (site, year, day) in K.
-    """
-    _look_up(placed, tables, result := np.empty_like(placed))
+    """Anomalies in K at positions (site, year, day) in ``tables`` (year, site, node). One year may serve for all."""
+    _look_up(placed, np.ascontiguousarray(tables), result := np.empty_like(placed))
     return result
 
 
-def anomalies(field: NDArray, to_position: NDArray, tables: NDArray) -> NDArray:
-    """Turn latent values into anomalies, with no seasonal cycle.
-
-    Args:
-        field: Latent values (site, year, day).
-        to_position: From :func:`positions`.
-        tables: As for :func:`look_up`.
-
-    Returns:
-        Anomalies (site, year, day) in K.
-    """
-    return look_up(_placed(field, to_position), np.ascontiguousarray(tables, np.float32))
-
-
 def locate(tables: NDArray, levels: NDArray) -> NDArray:
-    """Find the positions from which anomalies are reached: the inverse of :func:`look_up`.
+    """The positions (climate, site, any) of ``levels`` (site, any) in K, in ``tables`` (climate, site, node).
 
-    Args:
-        tables: Quantile functions (climate, site, node) in K.
-        levels: Anomalies (site, any) in K.
-
-    Returns:
-        Positions (climate, site, any); past the table's end for a level that is never reached.
+    This is the inverse of :func:`look_up`. A level that is never reached lies past the table's end.
     """
     node, top = np.zeros((len(tables), *levels.shape), int), tables.shape[2]
     for step in 2 ** np.arange(top.bit_length())[::-1]:  # by halving, count the nodes below the level
@@ -265,18 +233,12 @@ def find(
 ) -> NDArray:
     """Find the events of a field under each of several thresholds. Shares of area are resolved to one in a million.
 
-    Args:
-        field: Anomalies (site, year, day) in K, which may be missing. With ``tables`` it holds positions, and with
-            ``to_position`` too, latent values.
-        thresholds: On the field's scale, by (climate, site) or (climate, site, day).
-        min_days: The fewest hot days in a row.
-        area_fraction: The least share of the weight.
-        to_position: From :func:`positions`.
-        tables: Quantile functions (climate, site, node) in K.
-        limits: The threshold in K, by (site) or (site, day), from which severity counts.
+    The ``field`` (site, year, day) holds anomalies in K, which may be missing; or positions in ``tables`` (climate,
+    site, node); or, with ``to_position`` from :func:`positions` too, latent values. The ``thresholds`` are on its
+    scale, by (climate, site) or (climate, site, day).
 
-    Returns:
-        A row of COLUMNS for each event, in order of year. Without ``limits`` there is no column for severity.
+    Each event has a row, in order of year: its climate, its year and its ``properties.HEATWAVE``. Severity is among
+    them only with the ``limits`` in K, by (site) or (site, day), from which it counts.
     """
     finder = Finder(thresholds, weights, min_days, area_fraction, tables, limits)
     return finder(field, None if to_position is None else _placed(field, to_position))

@@ -199,14 +199,7 @@ def _unmatched(h: NDArray, gap: NDArray, rise: NDArray) -> NDArray:
 
 
 def table(climate: xr.Dataset) -> xr.DataArray:
-    """Tabulate the quantile function. Between u = 0.01 and 1 - 1e-6, reading between nodes errs by under 0.02 K.
-
-    Args:
-        climate: From :func:`climate`.
-
-    Returns:
-        Anomalies (..., site, node) in K at NODES.
-    """
+    """Quantiles (..., site, node) in K at NODES. From u = 0.01 to 1 - 1e-6, reading between them errs by < 0.02 K."""
     start, (basis, depth, hats) = climate["start"].transpose(..., "site"), _at_nodes()
 
     def rows(values: xr.DataArray, *last: str) -> NDArray:
@@ -222,9 +215,8 @@ def table(climate: xr.Dataset) -> xr.DataArray:
         for some in (slice(k, k + _CHUNK) for k in range(0, start.size, _CHUNK)):
             h = origin[some] @ hats if matched else origin[some] + depth
             result[some] = _joined(curve[some] @ basis, h, *(part[some] for part in parts))
-    return xr.DataArray(
-        result.reshape(*start.shape, -1), start.coords, (*start.dims, "node"), "anomaly", {"units": "K"}
-    )
+    result = result.reshape(*start.shape, -1)
+    return xr.DataArray(result, start.coords, (*start.dims, "node"), "anomaly", {"units": "K"})
 
 
 @functools.cache
@@ -236,15 +228,9 @@ def _at_nodes() -> tuple[NDArray, ...]:
 
 
 def pooled_quantiles(climates: xr.Dataset, levels: NDArray) -> xr.Dataset:
-    """Quantiles of all sites and years together: ``joined``, and of the ``bulk`` polynomial alone.
+    """Quantiles (level) in K of all sites and years together: ``joined``, and of the ``bulk`` polynomial alone.
 
     Each site and year is represented by its quantiles at fixed levels, weighted by the probability between them.
-
-    Args:
-        climates: From :func:`climate`.
-
-    Returns:
-        The two quantiles in K, along ``level``.
     """
     if "year" in climates.dims:  # some of a large ensemble's seasons stand for all, to spare memory
         climates = climates.isel(year=slice(None, None, 1 + climates["start"].size // 40_000))

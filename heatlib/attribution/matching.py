@@ -87,10 +87,6 @@ def gumbel(
 
 
 def rising(y: NDArray) -> NDArray:
-    """Make curves rise where hardly any simulated season stays below the level.
-
-    Args:
-        y: Gumbel variates (..., depth) at DEPTHS.
-    """
+    """Make Gumbel variates (..., depth) rise where hardly any simulated season stays below the level."""
     floor = _LEAST_SLOPE * DEPTHS
     return np.minimum.accumulate((y - floor)[..., ::-1], axis=-1)[..., ::-1] + floor

@@ -192,19 +192,19 @@ def count(
     plain = (climates.expand_dims("draw") if single else climates).reset_coords(drop=True)
     plain = plain.drop_vars(["climate", "draw", "floored"], errors="ignore")
     rows = paired(dependence, cycle)
-    if len(rows) > plain.sizes["draw"]:
-        raise InputError(
-            f"There are {len(rows)} dependence draws for {plain.sizes['draw']} of the margins. Give fewer."
-        )
+    if len(rows) > (triples := plain.sizes["draw"]):
+        raise InputError(f"There are {len(rows)} dependence draws for {triples} of the margins. Give fewer.")
     step = min(TASK_SUMMERS, max(-(-summers * len(rows) // 4), 500)) if tilted else TASK_SUMMERS  # four cores' work
     pieces = [min(step, summers - done) for done in range(0, summers, step)]
-    owner, asked, ending = (
-        dealt(plain.sizes["draw"], len(rows)),
-        (region, tuple(targets), tilted),
-        [stream] * bool(stream),
-    )
+    owner, asked = dealt(triples, len(rows)), (region, tuple(targets), tilted)
     tasks = [
-        (*pair, plain.isel(draw=owner == row), asked, size, (seed, 6, int(single), row, piece, *ending))
+        (
+            *pair,
+            plain.isel(draw=owner == row),
+            asked,
+            size,
+            (seed, 6, int(single), row, piece, *[stream] * bool(stream)),
+        )
         for row, pair in enumerate(rows)
         for piece, size in enumerate(pieces)
     ]
@@ -217,7 +217,7 @@ def count(
     result = xr.Dataset(coords={f"{name}_level": grid for name, grid in grids.items()}, attrs={"summers": summers})
     for name in ("targets", "beyond", *grids):
         sums = np.concatenate([sum(part[name].values for part in some) for some in by_row], axis=1)
-        sums = sums.reshape(2, len(owner), plain.sizes["climate"], sums.shape[-1])
+        sums = sums.reshape(2, triples, plain.sizes["climate"], sums.shape[-1])
         dims = "draw", "climate", f"{name}_level" if name in grids else "target"
         result[name] = dims, (sums[0] * scale[:, None, None]).clip(max=summers) if tilted else sums[0].astype(np.int32)
         if tilted and name != "beyond":
@@ -238,15 +238,7 @@ def dealt(triples: int, copulas: int) -> NDArray:
 
 
 def paired(dependence: copula.Dependence | xr.DataArray, cycle: xr.DataArray | None) -> list[tuple]:
-    """Pair each draw of the copula with its draw of the seasonal cycle.
-
-    Args:
-        dependence: One copula, or a table (draw, parameter).
-        cycle: Coefficients (site, moment, degree), with or without ``draw``; or None.
-
-    Returns:
-        A pair (copula, cycle) for each draw.
-    """
+    """A pair (copula, cycle) for each draw. Either may be one for all, and the cycle may be None."""
     if isinstance(dependence, copula.Dependence):
         rows = [dependence]
     else:

@@ -52,17 +52,13 @@ def pose(
     running: Mapping[str, Any] | None = None,
     named: tuple[pd.Series, pd.DataFrame | None] | None = None,
 ) -> Question:
-    """Work out the question of a study.
+    """Work out the question of a study, from its ``observed`` factual events and its warming ``gmst`` (year) in K.
 
     A heatwave named by date is first described by its severity. That is one number, so its return period means what it
     says, and one site cannot swing it. Other named days are described by their windows. Without a named event the
     question is about any regional heatwave, and then about one as long as the record's longest.
 
-    Args:
-        observed: The factual events, from :func:`heatlib.record.events.find`.
-        gmst: The factual warming (year) in K.
-        running: The attributes of ``data.nc``, if the event may lie in a running season.
-        named: The study's ``event`` and its windows, from :mod:`heatlib.record.steps`.
+    ``running`` has the attributes of ``data.nc``, and ``named`` the study's ``event`` and its windows.
     """
     by_year, assumed = gmst.to_series().dropna().groupby(level="year").mean(), {}
     if running and "running_year" in running:
@@ -81,9 +77,8 @@ def pose(
     if levels := {name: v for name in properties.HEATWAVE if (v := getattr(study, f"event_{name}", None)) is not None}:
         targets = attribution.targets_like(levels, study.min_days)
         return Question(targets, warming, "today", f"a heatwave with {targets[0].wording}", True, today=words)
-    targets = [
-        Target({"duration": float(days)}) for days in sorted({study.min_days, *observed["duration"].nlargest(1)})
-    ]
+    lengths = sorted({study.min_days, *observed["duration"].nlargest(1)})
+    targets = [Target({"duration": float(days)}) for days in lengths]
     subject = f"a summer with a heatwave of at least {study.min_days} days over {study.area_fraction:.0%} of the region"
     return Question(targets, warming, "today", subject, False, today=words)
 
@@ -105,9 +100,7 @@ def _about_window(question: Question, number: int) -> Question:
     assert question.windows is not None and question.event is not None
     row = question.windows.iloc[number]
     event = pd.Series({**question.event, **row, "duration": row["days"]})
-    days = (
-        f"that of {row['start']}" if row["days"] == 1 else f"the {row['days']} days of {row['start']} to {row['end']}"
-    )
+    days = f"the {row['days']} days of {row['start']} to {row['end']}" if row["days"] > 1 else f"that of {row['end']}"
     like = "a hot spell of any length as rare" if len(question.windows) > 1 else "a spell as hot"
     return replace(question, event=event, subject=f"{like} as {days} (a regional mean of {row['temperature']:.1f} °C)")
 
@@ -115,11 +108,8 @@ def _about_window(question: Question, number: int) -> Question:
 def with_rarest(question: Question, windows: pd.DataFrame) -> Question:
     """Add the target that allows for having picked the rarest window: a summer with *any* window as rare.
 
-    It is the headline unless the date lies in a regional heatwave.
-
-    Args:
-        question: About a date.
-        windows: Its ``windows``, with the one that is ``rarest``, and the level in degC that is ``as_rare`` for each.
+    It is the headline unless the date lies in a regional heatwave. The ``windows`` say which one is ``rarest``, and
+    give each a level in degC that is ``as_rare``.
     """
     ordered = windows.sort_values("rarest", ascending=False, kind="stable")
     target = Target(dict(zip(map(window_name, ordered["days"]), ordered["as_rare"], strict=True)), either=True)
@@ -136,14 +126,9 @@ def as_rare(years: float, warming: xr.DataArray, reference: str, min_days: int =
 
 
 def like(question: Question, years: float, targets: int = 1) -> Question:
-    """Ask about the headline's own kind of event at another rarity, or of another model.
+    """Keep the first ``targets``, and ask about the headline's kind of event at a return period in ``years``.
 
     Joint levels rise and fall in proportion, and windows of several lengths stay equally rare.
-
-    Args:
-        question: The study's own.
-        years: The return period in the question's reference climate.
-        targets: How many of its targets to keep.
     """
     subject = f"a {years:,.4g}-year {'hot spell' if question.targets[0].windows else 'heatwave'}"
     return Question(question.targets[:targets], question.warming, question.reference, subject, True, None, years)

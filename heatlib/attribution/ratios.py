@@ -53,13 +53,9 @@ def columns(name: str, values: Sequence[NDArray] | NDArray) -> dict[str, NDArray
 
 
 def worth(count: NDArray, squares: NDArray, all_squares: NDArray, summers: int) -> NDArray:
-    """How many plain summers would give the probabilities of two climates as precisely as these weighted ones.
+    """How many plain summers would be as precise as these sums of weights (climate, ...), for two climates.
 
-    Args:
-        count: Sums of the weights of the summers that qualify (climate, ...), for two climates.
-
-    Returns:
-        Sizes like ``count``. A count of zero takes the other climate's, whose summers are of the same kind.
+    A count of zero takes the other climate's size, whose summers are of the same kind.
     """
     p = count.astype(float) / summers
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -71,10 +67,7 @@ def worth(count: NDArray, squares: NDArray, all_squares: NDArray, summers: int) 
 def _end(draws: NDArray, variance: NDArray, level: float, far: NDArray | bool) -> tuple[NDArray, NDArray]:
     """Whether the end at a quantile ``level`` is to be left open, and its counting error over the spread on its side.
 
-    Args:
-        draws: Positive values (triple, level).
-        variance: That of each one's logarithm, from counting.
-        far: Where this end may be left open.
+    The logarithms of the ``draws`` (triple, level) have a ``variance`` from counting. Only a ``far`` end may be open.
     """
     logs, step = np.log(draws), 2 * np.sqrt(level * (1 - level) / len(draws))  # two standard errors of the end's rank
     below, end, above, middle = (_quantile(logs, q) for q in (level - step, level, level + step, 0.5))

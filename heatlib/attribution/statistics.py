@@ -12,7 +12,7 @@ from heatlib.attribution import heatwaves
 from heatlib.attribution.montecarlo import Region
 from heatlib.record.anomalies import MAX_MISSING
 
-LOWER_QUANTILES = (0.9, 0.8)
+LOWER_QUANTILES = (0.9, 0.8)  #: at which events are counted on ranks, beside the study's own
 SPELL_QUANTILES = (0.7, 0.8, 0.9)
 WIDE_QUANTILES = (0.85, 0.93)
 #: Each kind of spell: its group, its days running, the share of the region, and the levels at which it is counted.
@@ -27,11 +27,6 @@ _MAXIMA = ("mean (K)", "sd between years (K)", "mean at the hottest site (K)")
 _THIRDS = ("early", "middle", "late")
 
 Statistics = dict[tuple[str, str], float]
-
-
-def quantiles(threshold_quantile: float) -> tuple[float, ...]:
-    """The levels at which events are counted on ranks."""
-    return (threshold_quantile, *(u for u in LOWER_QUANTILES if u < threshold_quantile))
 
 
 def _of_events(group: str, found: NDArray, years: int, min_days: int) -> Statistics:
@@ -56,21 +51,13 @@ def _curvatures(total: NDArray, count: NDArray, gmst: NDArray) -> NDArray:
 
 
 def measure(field: NDArray, gmst: NDArray, region: Region, threshold_quantile: float = 0.95) -> Statistics:
-    """Take all statistics of one record.
-
-    Args:
-        field: Anomalies (site, year, day) in K, with NaN in gaps.
-        gmst: The warming (year) in K.
-
-    Returns:
-        Each value under its group and name. One that the record has no event for is NaN.
-    """
+    """All statistics, by group and name, of anomalies (site, year, day) in K. One that has no event is NaN."""
     sites, years, days = field.shape
     present, weights = np.isfinite(field), region.weights.values / region.weights.values.sum()
     count = present.sum(axis=2)
     total = np.where(present, field, 0).sum(axis=2, dtype=float)
-    line = _slopes(total, count, gmst)[1]
-    detrended, levels = field - line[..., None].astype(np.float32), quantiles(threshold_quantile)
+    detrended = field - _slopes(total, count, gmst)[1][..., None].astype(np.float32)
+    levels = (threshold_quantile, *(u for u in LOWER_QUANTILES if u < threshold_quantile))
     every, n = [*levels, *SPELL_QUANTILES, *WIDE_QUANTILES], count.sum(axis=1)
     rank = np.minimum(np.floor(np.outer(every, n + 1) + 1e-9), n - 1).astype(int)
     own = dict(zip(every, np.sort(detrended.reshape(sites, -1))[np.arange(sites), rank], strict=True))

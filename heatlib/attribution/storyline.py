@@ -5,8 +5,6 @@ A day's anomaly :math:`x` at a site, at level :math:`u = F(x)` in its own climat
 value rarer than ``RAREST`` moves as one of that rarity does: a record may lie beyond the fitted upper bound.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -50,9 +48,7 @@ def _duration(flagged: NDArray, core: NDArray, known: NDArray, min_days: int) ->
     return stop - first + min_days - 1, not np.pad(known, 1)[[first, stop + 1]].all()
 
 
-def _measure(
-    field: xr.DataArray, days: NDArray, data: xr.Dataset, min_days: int, area_fraction: float
-) -> xr.Dataset:  # fmt: skip
+def _measure(field: xr.DataArray, days: NDArray, data: xr.Dataset, min_days: int, area_fraction: float) -> xr.Dataset:
     weights, (first, last), position = data["weight"], np.flatnonzero(days)[[0, -1]], np.arange(len(days))
     ends = first + min_days - 1, last  # of the runs that lie within these days or, if they are too few, hold them
     core = (position >= min(ends)) & (position <= max(ends))
@@ -137,9 +133,8 @@ def tell(
         for q, method in ((0.025, "lower"), (0.975, "higher"))
     )
     ends = [estimate, estimate.where(estimate <= low, low), estimate.where(estimate >= high, high)]
-    story = xr.concat(
-        ends, pd.Index(["estimate", "low", "high"], name="end", dtype=object), coords="minimal", compat="override"
-    )
+    labels = pd.Index(["estimate", "low", "high"], name="end", dtype=object)
+    story = xr.concat(ends, labels, coords="minimal", compat="override")
     return story.assign(at_least=estimate["at_least"]).assign_coords(during=("day", days), warming=climates["warming"])
 
 

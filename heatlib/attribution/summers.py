@@ -29,13 +29,9 @@ def _add_up(placed: NDArray, tables: NDArray, share: NDArray, total: NDArray) ->
 
 
 class Summers:
-    """Measures positions (site, year, day) in all climates at once, when called. Values are by (climate, year).
+    """Measures positions (site, year, day) in all ``tables`` (climate, site, node) at once, when called.
 
-    Args:
-        tables: Quantile functions (climate, site, node) in K.
-        share: Each site's share of the weight.
-        normal: The region's normal temperature (day) in degC.
-        windows: The names of the windows that are wanted besides the PEAKS.
+    It gives the PEAKS and the named ``windows``, by (climate, year). Windows need the ``normal`` (day) in degC.
     """
 
     def __init__(self, tables: NDArray, share: NDArray, normal: NDArray | None, windows: Iterable[str]) -> None:

@@ -37,13 +37,6 @@ def random_effects(estimates: ArrayLike, variances: ArrayLike) -> Pooled:
     (Paule and Mandel), or is 0 if the members agree better than that. The interval uses Student's t with
     :math:`k - 1` degrees of freedom (Hartung and Knapp), and a variance no smaller than :math:`1/\sum w_i`.
 
-    Args:
-        estimates: Two or more finite values (member,), in any one unit.
-        variances: Their squared standard errors (member,).
-
-    Returns:
-        The mean, its interval and the disagreement, in the unit of the estimates.
-
     >>> round(random_effects([1.0, 3.0], [1.0, 1.0]).tau, 6)
     1.0
     """
@@ -55,12 +48,6 @@ def random_effects(estimates: ArrayLike, variances: ArrayLike) -> Pooled:
     mean = float(np.average(y, weights=weights))
     half = float(stats.t.ppf(0.975, y.size - 1) / np.sqrt(weights.sum()))
     return Pooled(mean, mean - half, mean + half, tau)
-
-
-def bounded(table: pd.DataFrame) -> pd.Series:
-    """Which rows of a ``table`` have a ratio whose interval has a finite, positive width on the log scale."""
-    ratios = table[RATIO].astype(float)
-    return (np.isfinite(ratios) & (ratios > 0)).all(axis=1) & (ratios[RATIO[2]] > ratios[RATIO[1]])
 
 
 def _pool(logs: NDArray) -> list[float]:
@@ -75,15 +62,10 @@ def _pool(logs: NDArray) -> list[float]:
 
 
 def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
-    """Pool the log ratios of a sweep over its ``SOURCES``, for each quantity and each value of the other settings.
+    """Pool the log ratios of ``sweep.csv`` over its SOURCES, for each quantity and each value of the other settings.
 
-    Args:
-        table: The rows of ``sweep.csv``.
-
-    Returns:
-        The rows of ``synthesis.csv``. Members named in ``unbounded`` count, and leave the pooled interval open; see
-        :func:`heatlib.attribution.multimethod.reopened`. Those in ``failed_check`` are left out, as are those in
-        ``undefined``, whose interval says nothing. Where fewer than two remain, the ratio is empty.
+    In these rows of ``synthesis.csv``, members named in ``unbounded`` count, and leave the pooled interval open. Those
+    in ``failed_check`` and ``undefined`` are left out. Where fewer than two remain, the ratio is empty.
     """
     keys = [*(key for key in varied if key not in SOURCES), *QUANTITY, *(key for key in APART if key in table)]
     rows = []
@@ -98,20 +80,14 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
 
 
 def headline(table: pd.DataFrame, warming: float = 2.0, rarity: float = 0.02) -> pd.DataFrame:
-    """The rows of one level per property, at the warming level nearest to ``warming``.
+    """The rows of ``sweep.csv`` for one level per property, at the warming level nearest to ``warming`` in K.
 
     Of the levels that most members can bound, it is the one whose median counterfactual probability is nearest to
     ``rarity``. The choice does not look at the size of the ratios.
-
-    Args:
-        table: The rows of ``sweep.csv``.
-        warming: In K.
-
-    Returns:
-        The chosen rows of ``table``.
     """
     curves = table[table["table"] == "attribution"]
-    usable = curves.assign(usable=bounded(curves))
+    ends = curves[RATIO].astype(float)
+    usable = curves.assign(usable=(np.isfinite(ends) & (ends > 0)).all(axis=1) & (ends[RATIO[2]] > ends[RATIO[1]]))
     counts = usable[usable["usable"]].groupby("warming")["run"].nunique()
     levels = (counts[counts == counts.max()].index if len(counts) else curves["warming"]).to_numpy()
     usable = usable[usable["warming"] == levels[np.argmin(abs(levels - warming))]]

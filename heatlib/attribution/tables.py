@@ -111,9 +111,8 @@ def table(central: xr.Dataset, draws: xr.Dataset, gmst: xr.DataArray) -> pd.Data
         levels = {dim: counts[dim].values[first : max(last, first + 1)]}
         at_levels = _only(central, name).sel(levels), _only(draws, name).sel(levels)
         for climate in (str(label) for label in central["climate"].values if label.endswith(" K")):
-            parts.append(
-                pd.DataFrame({"property": name, "level": levels[dim], **_rows(*at_levels, name, climate, gmst)})
-            )
+            odds = _rows(*at_levels, name, climate, gmst)
+            parts.append(pd.DataFrame({"property": name, "level": levels[dim], **odds}))
     return _in_order(pd.concat(parts, ignore_index=True))
 
 
@@ -123,9 +122,8 @@ def _crossing(curves: NDArray, wanted: float) -> NDArray:
     above, below = (np.take_along_axis(curves, right + k, -1)[..., 0].astype(float) for k in (-1, 0))
     with np.errstate(divide="ignore", invalid="ignore"):
         part = np.nan_to_num(np.log(above / wanted) / np.log(above / np.where(below > 0, below, wanted / 2)))
-    return np.where(
-        (wanted > 0) & (curves[..., 0] >= wanted) & (curves[..., -1] <= wanted), right[..., 0] - 1 + part, np.nan
-    )
+    passes = (wanted > 0) & (curves[..., 0] >= wanted) & (curves[..., -1] <= wanted)
+    return np.where(passes, right[..., 0] - 1 + part, np.nan)
 
 
 def level_at(counts: xr.DataArray, wanted: float) -> xr.DataArray:
@@ -136,21 +134,12 @@ def level_at(counts: xr.DataArray, wanted: float) -> xr.DataArray:
 
 
 def at_rarity(counts: xr.Dataset, years: float, reference: str, name: str = "severity") -> xr.Dataset:
-    """Put in the first target's place the level of a curve that comes once in some years. Each triple has its own.
+    """Put in the first target's place the level of a curve that comes once in some years in the ``reference`` climate.
 
-    Args:
-        counts: From :func:`~.montecarlo.count`.
-        reference: The climate in which it holds. If no level is that common or that rare there, the nearest is taken.
-        name: The curve.
-
-    Returns:
-        The counts with that target replaced, its level as ``rare_level``, and whether that is ``exact``.
+    Each triple has its own ``rare_level``. If no level is that common or that rare, it is the nearest, not ``exact``.
     """
-    wanted, curve, dim = (
-        counts.attrs["summers"] / years,
-        counts[name].sel(climate=reference, drop=True),
-        f"{name}_level",
-    )
+    wanted, dim = counts.attrs["summers"] / years, f"{name}_level"
+    curve = counts[name].sel(climate=reference, drop=True)
     crossing = xr.DataArray(_crossing(curve.values, wanted), dims=curve.dims[:-1])
     index = crossing.fillna((curve.isel({dim: -1}, drop=True) > wanted) * (curve.sizes[dim] - 1))
     left = index.astype(int).clip(max=curve.sizes[dim] - 2)
@@ -168,8 +157,7 @@ def at_rarity(counts: xr.Dataset, years: float, reference: str, name: str = "sev
 
 def _change(draws: xr.Dataset, name: str, rarity: float) -> NDArray:
     """How much higher than in the counterfactual a curve's level is at a probability: (median and bounds, climate)."""
-    curves, grid = draws[name].transpose("draw", "climate", ...).values, draws[f"{name}_level"].values
-    levels = np.interp(_crossing(curves, rarity * draws.attrs["summers"]), np.arange(len(grid)), grid)
+    levels = level_at(draws[name].transpose("draw", "climate", ...), rarity * draws.attrs["summers"]).values
     changes = levels[:, 1:] - levels[:, :1]
     undefined = np.isnan(changes).mean(axis=0)
     found = np.array(ratios.interval(pd.DataFrame(changes).median().to_numpy(), changes))

@@ -138,7 +138,7 @@ def anomalies(cells: xr.Dataset | xr.DataArray, warming: xr.DataArray, days: int
     simulator = copula.Simulator(DEPENDENCE, sites.xy_km(cells), days)
     latent = simulator.latent(len(warming), copula.generator(*seed))
     tables = margins.table(climate(cells, warming)).transpose("year", ...).values
-    return heatwaves.anomalies(latent, heatwaves.positions(DEPENDENCE.delta), tables).transpose(1, 2, 0)
+    return heatwaves.look_up(heatwaves.Placer(DEPENDENCE.delta)(latent), tables).transpose(1, 2, 0)
 
 
 def _cells(study: Any) -> xr.Dataset:

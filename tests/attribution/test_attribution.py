@@ -10,6 +10,7 @@ from heatlib import attribution
 from heatlib.attribution import montecarlo, question
 from heatlib.attribution.montecarlo import Target
 from heatlib.plots import report
+from heatlib.record import warming
 from heatlib.studies import synthetic
 from heatlib.studies.study import Study
 
@@ -101,6 +102,22 @@ def test_the_counterfactual_takes_its_own_worlds_fit_if_there_is_one():
     for worlds, expected in (([0, 1], [-1, 0, 4]), ([0], [0, 0, 4])):
         found = attribution.climates(alpha.isel(world=worlds), tail.isel(world=worlds), attribution.scenarios([0, 2]))
         np.testing.assert_allclose(found["curve"].mean(["term", "site"]), expected, atol=1e-9)
+
+
+def test_today_is_the_warming_that_the_latest_year_has_as_an_event():
+    """On a straight line of 0.02 K a year, with no lag from the smoothing."""
+    gmst = warming.smoothed(xr.DataArray(0.02 * np.arange(75), {"year": np.arange(1950, 2025)}), 4)
+    event = {"start": "2024-08-06", "end": "2024-08-12", "duration": 7, "intensity": 15, "extent": 0.8, "year": 2024}
+    observed, running = pd.DataFrame([event]), {"running_year": 2025, "running_warming": 1.5, "running_assumed": ""}
+    asked = question.pose(Study(event="2024-08-10"), observed, gmst)
+    np.testing.assert_allclose(asked.warming.sel(climate=["2024", "today"]), 1.48)
+    assert all(words in asked.today for words in ("Today is 2024", "smoothed over 4 years", "1.48 K", "1850–1900"))
+    later, given = (
+        question.pose(Study(), observed, gmst, running),
+        question.pose(Study(warming_today=1), observed, gmst),
+    )
+    assert later.warming.sel(climate="today") == 1.5 and "Today is 2025" in later.today
+    assert given.warming.sel(climate="today") == 1 and "as the study sets it" in given.today
 
 
 def test_a_study_asks_about_a_date_about_levels_or_about_any_heatwave(small):

@@ -44,7 +44,7 @@ def test_tables_err_by_less_than_stated(xi, delta):
     climate = margins.climate(ALPHA, tail(xi), 1.0)
     u = np.concatenate([np.linspace(0.01, 0.99, 3000), 1 - np.geomspace(0.01, 1e-6, 500)])
     z = copula.latent_level(u, delta).astype(np.float32)[None, None]
-    fast = heatwaves.anomalies(z, heatwaves.positions(delta), margins.table(climate).values[None])
+    fast = heatwaves.look_up(heatwaves.Placer(delta)(z), margins.table(climate).values[None])
     assert abs(fast[0] - margins.quantile(climate, xr.DataArray(u, dims="level")).values).max() < 0.02
 
 
