@@ -56,7 +56,7 @@ def closed(intervals: ArrayLike, widest: float = WIDEST) -> NDArray:
 
 
 def reopened(
-    result: ArrayLike, members: ArrayLike, weights: ArrayLike | None = None, tau: float = 0.0, widest: float = WIDEST
+    result: ArrayLike, members: ArrayLike, weights: NDArray | None = None, tau: float = 0.0, widest: float = WIDEST
 ) -> NDArray:
     """Give a mean of :func:`closed` intervals back what was cut off its members.
 

@@ -191,7 +191,8 @@ def of_targets(
     odds = pd.concat(by_climate).sort_index(kind="stable").reset_index(drop=True)
     kinds, rest = [], []
     for k, (target, p) in enumerate(zip(targets, rarity.clip(max=_COMMONEST), strict=True)):
-        first, joint, row = next(iter(target.levels)), target.name == "joint", {}
+        first, joint = next(iter(target.levels)), target.name == "joint"
+        row: dict[str, NDArray] = {}
         kinds += [{"property": target.name, "level": np.nan if joint else target.levels[first]}] * len(labels)
         for column, name in _CHANGES.items():
             row |= ratios.columns(column, _change(draws, name, np.nan if target.function else p))
