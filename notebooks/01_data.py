@@ -185,6 +185,7 @@ print("The region is in a heatwave on days", list(share.index[share >= 0.6]))
 # a single warm year does not count as a warmer climate.
 #
 # A climate model can supply two *worlds*: a *factual* run with human influence, and a *counterfactual* run without it.
+# Several runs that differ only in their weather are called *ensemble members*, and their years can be pooled.
 # Observations supply the factual world alone. Read the summary below first, since it lists all that was dropped or
 # assumed.
 
@@ -294,7 +295,7 @@ else:
 if true_region is not None and "silhouette" in partition:
     matched = pd.crosstab(partition["cluster"].values, true_region.values).max(axis=1)
     words += (
-        f"\n\n**Truth.** These cells were simulated in {len(np.unique(true_region))} independent region(s). "
+        f"\n\n**Truth.** These cells were simulated in independent regions, {len(np.unique(true_region))} in all. "
         f"{matched.sum()} of the {len(studied)} lie in a cluster of their own region; any others are crossed."
     )
 say(words)

@@ -261,9 +261,11 @@ plot.basis()
 # the highest warming.
 #
 # The prior ties the sites together. The values of one increment at all sites are jointly normal, with a correlation of
-# $\exp(-\text{distance} / \text{range})$. For the intercept, their means follow a *base* distribution, a normal one
-# with some skew. For the slope, the mean is one number for all quantiles. These means, the variances and the ranges are
-# estimated too, so the data decide how alike the neighbours are.
+# $\exp(-\text{distance} / \text{range})$. So the *range* is the distance over which sites are alike.
+#
+# The prior also has a centre, towards which it pulls each site. For the intercept, that is the quantile curve of a
+# skewed normal distribution, which we call the *base*. For the slope, it is one number, as if all quantiles warmed
+# alike. The centres, the variances and the ranges are estimated too, so the data decide how hard the prior pulls.
 
 # %% [markdown]
 # ## The Gibbs sampler
@@ -442,9 +444,9 @@ for way, head in {"calibrated": "Calibrated", "paper": "Independent days"}.items
 if truth is not None:
     rows["Truth"] = truth.sel(tau=[0.05, 0.5, 0.95]).values
 say(
-    f"At the median the calibrated interval is {spread.sel(way='calibrated') / spread.sel(way='paper'):.1f} times as "
-    "wide. It is the one that covers the truth in [repeated trials](../book/measurements.md#coverage).\n\n"
-    + report.table(rows)
+    f"At the median, calibration makes the interval {spread.sel(way='calibrated') / spread.sel(way='paper'):.1f} times "
+    "as wide. The calibrated one covers the truth in [repeated trials](../book/measurements.md#coverage). The table "
+    "gives the slope in K per K.\n\n" + report.table(rows)
 )
 
 # %% [markdown]
@@ -512,17 +514,16 @@ plot.uniformity(pooled)
 # %% [markdown]
 # ## Taking the season out
 #
-# So far all days of the season share one distribution. Taking anomalies has removed the seasonal cycle of the
-# mean, but not that of the *spread*.
-# Where early summer is more changeable than high summer, it gets more than its share of the hot days, and
-# heatwaves crowd into a few weeks.
+# So far all days of the season share one distribution. Taking anomalies has removed the seasonal cycle of the mean, but
+# not that of the *spread*. Where early summer is more changeable than high summer, it gets more than its share of the
+# hot days, and heatwaves crowd into a few weeks. The next cell takes this *seasonal step*, which we explain below.
 
 # %%
 seasonal = steps.follow_season(pooled, data, job)
 
 # %% tags=["book-only"]
 before, after = pooled.sel(world="factual"), seasonal["uniform"].sel(world="factual")
-plot.by_date({"among all days": before, "after the seasonal step": after})
+plot.by_date({"before the seasonal step": before, "after the seasonal step": after})
 
 # %% [markdown]
 # **Figure 2.9.** The share of days with $\hat U > 0.9$, week by week. Bars show two standard errors, with years as
@@ -565,7 +566,7 @@ run.keep(result)
 # Writes the text below, with the numbers of this run.
 say(
     "**Did the chains run long enough?** "
-    "Two numbers tell. $\\hat R$ compares the spread of all chains together with the spread within each chain, and "
+    "Two numbers tell us. $\\hat R$ compares the spread of all chains together with the spread within each chain, and "
     "should be at most 1.01. Successive draws resemble each other, and the *effective sample size* (ESS) is the number "
     "of independent draws that they are worth. It should be 400 or more. Here "
     + report.convergence(result["convergence"])

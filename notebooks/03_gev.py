@@ -248,8 +248,8 @@ toys.neighbours([fitted(one) for one in samples], fitted(samples.ravel()), true_
 #   by 2.7.
 # - **$\xi$** is normal, 0 ± 0.25, and cut off at ±0.4. Values near −0.2 are usual for temperature. Below −0.5 the
 #   likelihood behaves badly, and above 0.5 the variance is infinite.
-# - **$\ell$** is half-normal, with a scale of 1 for $\mu$, 0.25 for $\log\sigma$ and 0.1 for $\xi$. Neighbouring sites
-#   hardly differ by more than that.
+# - **$\ell$** is half-normal (the positive half of a normal), with a scale of 1 for $\mu$, 0.25 for $\log\sigma$ and
+#   0.1 for $\xi$. Neighbouring sites hardly differ by more than that.
 #
 # Here is the model in [PyMC](https://www.pymc.io), a library in which one states the priors and the likelihood, and
 # which works out the rest. **This cell is the model that is sampled.** If you edit it, every later result follows.
@@ -301,10 +301,12 @@ def build(data: dict[str, np.ndarray]) -> pm.Model:
 
 
 # %% [markdown]
-# The middle part needs a word. Any map of departures is a weighted sum of fixed *patterns*, from one broad gradient to
-# a chequerboard. (They are the eigenvectors of the neighbour graph.) Equation (3.3) says that the weights are
-# independent and normal, and smaller for rougher patterns. The sampler works best if its unknowns are all of size one,
-# so each weight is shifted and scaled by a rough first estimate. That changes no probability.
+# Two parts of the cell need a word. `BRINK` is explained under sampling, below. The other is the middle block.
+#
+# Any map of departures is a weighted sum of fixed *patterns*, from one broad gradient to a chequerboard. (They are the
+# eigenvectors of the neighbour graph.) Equation (3.3) says that the weights are independent and normal, and smaller for
+# rougher patterns. The sampler works best if its unknowns are all of size one. So each weight is shifted by a rough
+# first estimate (`guess`) and divided by its rough error (`unit`). That changes no probability.
 
 # %% [markdown]
 # ### What do the priors believe?

@@ -301,9 +301,9 @@ plot.chi_by_level({name: copula.simulate(p, two, 3000) for name, p in cases.item
 # %% [markdown]
 # ## Slow memory and local noise
 #
-# So far this is the paper's copula. Real records often show two things that it lacks. Dry soil stays dry for weeks and
-# keeps the air hot, so there are *whole hot summers*. And on the hottest days, sites differ more than usual: a sea
-# breeze or a thunderstorm spares one and not the next.
+# So far this is the paper's copula. A real record may show two things that it lacks. Dry soil stays dry for weeks and
+# keeps the air hot, so there are *whole hot summers*. And on the hottest days, sites may differ more than usual, when a
+# sea breeze or a thunderstorm spares one and not the next. We call that *local noise*.
 #
 # Does this record need them? We take up to a dozen of its sites, and fit two copulas to the way in which a site's
 # correlation with its own later days dies away. The first has one time scale. The second has a slow one as well.
@@ -322,39 +322,51 @@ plot.memory(record, fields)
 # %% [markdown]
 # **Figure 4.8.** First panel: the correlation of a site with its own later days. The grey band is two standard errors
 # of the record. Second panel: how often a season has many hot days. Third panel, if there are several sites: how much
-# they differ on cool and on hot days. Neither copula has local noise, so their curves there are flat.
+# they differ from each other, from the region's coolest days (left) to its hottest (right).
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 later = plot.autocorrelation(record)
 lag = min(20, int(later["lag"].max()))
 mean, error = map(float, style.mean_and_error(later.sel(lag=lag)))
-alone = float(copula.matern(lag, fast.kappa, fast.nu))
+alone = float(plot.autocorrelation(fields["fast weather only"]).sel(lag=lag).mean())
 say(
     f"After {lag} days, this record's correlation is {mean:.2f} ± {2 * error:.2f}, and one time scale gives "
     f"{alone:.2f}. "
     + (
         f"So this record remembers more than one time scale allows. The slow field has {rich.slow:.0%} of the variance."
         if mean - alone > 2 * error
-        else "The gap is within chance, so at this lag the record gives no clear sign that it needs a slow field."
+        else "So at this lag the record gives no clear sign that it needs a slow field."
     )
     + " These synthetic data were made without one, so whatever lingers comes from their storms."
     * (study.source == "synthetic")
-    + " The [case studies](../book/cases.md) show the same picture for other climates."
 )
+levels = [u.transpose("year", "day", "site").values for u in (record, *fields.values())]
+many = [np.sum(plot.hot_summers(u)[1] >= 0.05) - 1 for u in levels]
+words = (
+    f"One season in twenty has at least {many[0]} hot days in the record. With fast weather only that is {many[1]} "
+    f"days, and with the slow field {many[2]}. Neither copula was fitted to this, and neither has storms. "
+)
+if len(few) > 1:
+    wider = [plot.spread(u)[1][-1] for u in levels]
+    words += (
+        f"On the region's hottest days, the record's sites differ {wider[0]:.2f} times as much as on an average day. "
+        f"The second copula, which has no local noise, gives {wider[2]:.2f}. "
+    )
+say(f"{words}The [case studies](../book/cases.md) show the memory of other climates.")
 
 # %% [markdown]
-# Where a record has both a quick fall and a long tail, one range $\kappa$ cannot give both. So heatlib builds ordinary
-# weather from a fast field $F$, a slow one $S$ with a range $\kappa_s$ of weeks, and noise $\varepsilon$ that is new at
-# every site and day:
+# Where a record has both a quick fall and a long tail, one range $\kappa$ cannot give both. So heatlib can build
+# ordinary weather from a fast field $F$, a slow one $S$ with a range $\kappa_s$ of weeks, and noise $\varepsilon$ that
+# is new at every site and day:
 #
 # $$
 # V = \sqrt{a}\, S + \sqrt{1 - a}\, F\, e^{-bS - b^2}, \qquad W^* = V + w\, \varepsilon\, e^{cV}. \tag{4.4}
 # $$
 #
 # The slow field has the share $a$ of the variance. With the *feedback* $b > 0$, the weather is steadier while $S$ is
-# hot. The noise has the size $w$, and grows on hot days if $c > 0$; this $c$ is not the warming. Only the ranks of
-# $W^*$ matter, and $a = b = w = 0$ gives back the paper's copula.
+# hot. The local noise has the size $w$, and grows on hot days if $c > 0$; this $c$ is not the warming.
+# Only the ranks of $W^*$ matter, and $a = b = w = 0$ gives back the paper's copula.
 #
 # Weather may also change its pace through the season. In Korea a warm spell lasts a few days during the rains of June,
 # and weeks after them. So $F$ and $S$ follow a clock of their own, on which both ranges are multiplied by
@@ -363,6 +375,18 @@ say(
 # > **Try it**
 # >
 # > Before `fields`, add the line `rich = replace(rich, local=0.2, local_growth=0.5)`. Which panel changes most?
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Says which of these parts the study fits.
+parts = {"slow": "slow field", "local": "local noise", "slowing": "slowing"}
+used = [
+    f"{'fits' if any(getattr(study, f'prior_{name}')) else 'leaves out'} the {part} (`prior_{name}`)"
+    for name, part in parts.items()
+]
+say(
+    "Each of these parts has a setting for its prior, and `[0, 0]` turns it off. "
+    f"This study {used[0]}, {used[1]}, and {used[2]}."
+)
 
 # %% [markdown]
 # ## The whole simulator
@@ -446,7 +470,7 @@ for u, days in [(0.8, 1), (0.8, 5), (0.95, 1), (0.95, 3)]:
     # In each year, are all three sites above u from day 10 on, for so many days?
     hot = [(field[:, 10 : 10 + days] > u).all(axis=(1, 2)) for field in both]
     error = np.hypot(*stats.sem(hot, axis=1))
-    spells[f"{days} days above {u}"] = hot[0].mean(), hot[1].mean(), 2 * error
+    spells[f"{days}-day spell above {u}"] = hot[0].mean(), hot[1].mean(), 2 * error
 pd.DataFrame(spells, ["plain", "compiled", "gap that chance allows"]).T.round(4)
 
 # %% [markdown]
@@ -496,11 +520,13 @@ plot.curves(summary)
 
 # %% [markdown]
 # **Figure 4.10.** More summaries, which the table explains. With several sites they are the paper's other four, at
-# $u = 0.95$, and independent weather would give the dashed lines. The madogram adds up the differences between two
-# sites over the days on which *both* are hot. Distant sites share few such days, so it falls with distance, and what
-# matters is the direction in which it is drawn out. A single site has its runs instead.
+# $u = 0.95$, and independent weather would give the dashed lines. A single site has its runs of hot days instead.
 
 # %% [markdown]
+# The *madogram* adds up the differences between two sites over the days on which *both* are hot. Distant sites share
+# few such days, so the sum falls with distance although they differ more. What matters is the direction in which the
+# map of it is drawn out.
+#
 # | Summary | What it is | Evidence on |
 # |---|---|---|
 # | Auto-tail dependence function (ATDF) | χ of a site with its own later days | $\kappa$, $\nu$ |

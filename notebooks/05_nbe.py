@@ -278,7 +278,8 @@ plot.network(broad.network)
 
 # %% tags=["book-only"]
 names = list(broad.score.index)
-plot.recovery(broad.recovered["estimate"], broad.holdout["parameters"], names)
+true_values, error_ratio = broad.holdout["parameters"], broad.score["error_ratio"]
+plot.recovery(broad.recovered["estimate"], true_values, names, error_ratio)
 
 
 # %% [markdown]
@@ -316,7 +317,7 @@ say(
 final = trainer.refine(broad, observed)
 
 # %% [markdown]
-# ## Hold the answer against the record
+# ## Posterior draws that fit the record
 #
 # Now the network reads the observed summaries, and the paper stops there. But parameters can stand in for each other:
 # a shorter $\kappa$ with more slow memory gives much the same weather. Values that are each plausible alone may
@@ -332,9 +333,12 @@ final = trainer.refine(broad, observed)
 # $$
 #
 # Here $p(\vartheta)$ is the prior, and $\Sigma$ is the covariance of simulated summaries, widened to allow for the
-# model's faults. Markov chains draw from this posterior, starting round the first network's answer. We simulate more
-# records where the chains went, and learn $m$ again, twice over. A draw survives only if its records look like ours.
-# The estimate is the central set of parameters whose summaries are the average of the draws'.
+# model's faults. Markov chains, like those of chapter 2, draw from this posterior. They start near the first
+# network's answer. We then simulate more records where the chains went, and learn $m$ again, so that it is accurate
+# where it matters.
+#
+# The likelihood is small for parameters whose records do not look like ours, so the chains seldom go there. As the one
+# best estimate, we take a central set of parameters whose summaries match the average over the draws.
 #
 # Under `method: paper` this step is left out. The estimate is then the network's answer, and the draws are its errors
 # on similar test records, laid round that answer.
@@ -421,13 +425,27 @@ else:
         copy = copula.simulate(best, trainer.xy, *record.shape[:2], study.seed + k)
         copy = copy.where(record.notnull().values)
         copies.append(summaries.extremogram(copy, trainer.xy))
-    plot.extremograms(
-        summaries.extremogram(record, trainer.xy), xr.concat(copies, "record")
-    )
+    pairs = summaries.extremogram(record, trainer.xy)
+    plot.extremograms(pairs, xr.concat(copies, "record"))
 
 # %% [markdown]
 # **Figure 5.6.** χ of the hottest days against distance. Each dot is an observed pair of sites, and the thick line is
-# their mean. It should lie among the thin lines, each of which is one simulated record.
+# their mean. Each thin line is one record simulated from the fit. If the fit is good, the thick line is like one more.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+if len(trainer.xy) > 1:
+    means = xr.concat(copies, "record").mean("pair")
+    rows = {
+        "Lag (days)": pairs["lag"].values,
+        "Observed": pairs.mean("pair").values,
+        "Lowest of the eight": means.min("record").values,
+        "Highest": means.max("record").values,
+    }
+    say(
+        "Here is χ averaged over all pairs. Even with a perfect fit, the record would lie outside the range of eight "
+        f"copies two times in nine.\n\n{report.table(rows, 2)}"
+    )
 
 # %% [markdown]
 # Real weather also travels, which this copula cannot do. The sign of that is observed dependence that fades more slowly
@@ -444,7 +462,7 @@ run.keep(result)
 # - If you can simulate a model, you can estimate it: regress parameters on summaries.
 # - The estimator belongs to its prior, its sites and its record length. Test it on records that it has not seen.
 # - It always gives an answer, also where the data have none. See how much spread is left before you read an estimate.
-# - Draws of the parameters are only as good as the records that they simulate. Hold them against the observed one.
+# - Draws of the parameters are only as good as the records that they simulate. Compare those with the observed one.
 #
 # **Further reading** ([bibliography](../book/bibliography.md)). Sainsbury-Dale, Zammit-Mangion and Huser (2024)
 # introduce neural Bayes estimators, and Wood (2010) the synthetic likelihood.

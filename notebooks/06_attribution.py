@@ -193,12 +193,11 @@ counts = {
 # Writes the text below, with the numbers of this run.
 for n, (without, warmed) in counts.items():
     say(
-        f"Of {n} summers, {warmed} have a heatwave with the warming and {without} without it. "
+        f"Among {n} summers, we count {warmed} with a heatwave at {warmer:g} K, and {without} without warming. "
         + (
             f"That makes a ratio of {report.number(warmed / without)}."
             if without
-            else "That gives no ratio, since we cannot divide by 0. It does not show that such a summer was "
-            f"impossible, only that {n} summers are too few to meet one."
+            else f"We cannot divide by 0. Such a summer need not be impossible: {n} may be too few to meet one."
         )
     )
 if data.sizes["site"] == 1:
@@ -230,6 +229,8 @@ animation.heatwaves(generator)
 
 # %% [markdown]
 # ## Joining bulk and tail
+#
+# To turn a level into a temperature, we need one curve for each site and climate, from the coolest day to the hottest.
 
 # %%
 climates = generator.climates(question.warming)
@@ -290,7 +291,7 @@ plot.tail_qq(np.nanquantile(record["anomaly"], levels), modelled)
 # %% [markdown]
 # ## Does the model make heatwaves like the observed ones?
 #
-# Each part has passed its own test, but the whole has not. We simulate the record many times, with its years, warming
+# We have tested each part, but not yet the whole. We simulate the record many times, with its years, warming
 # and gaps, and take the same statistics from each copy as from the original. If the model is right, the original looks
 # like one more copy.
 
@@ -311,15 +312,18 @@ plot.model_check(comparison, checked)
 # so many, a few will leave the grey band of ±2 by chance; the check fails only beyond the dashed lines.
 
 # %% [markdown]
+# In the names of the statistics, $u$ is the quantile above which a day counts as hot, and *sd* is a standard deviation.
+# "8 days over 50%" counts the days a year on which half of the region has been hot for eight days running.
+#
 # | Group | What it tests |
 # |---|---|
-# | ranks | Heatwaves without the trend, above each record's own quantile $u$: the copula |
-# | anomalies | Heatwaves as the study defines them: the copula and the margins |
+# | ranks | The copula, by heatwaves that are counted after the trend has been taken out |
+# | anomalies | The copula and the margins together, by heatwaves as the study defines them |
 # | seasonal maxima | The tail |
 # | share of hot days | The cycle through the season |
-# | hot days between years, long spells | Slow memory; tomorrow's heatwaves are made of today's warm days |
+# | hot days between years, long spells | Slow memory, also of merely warm days, since warming will make those hot |
 # | wide spells | Two hot days running over most of the region |
-# | change with warming | The very thing that is attributed |
+# | change with warming | The trend, which is the very thing that is attributed |
 # | curvature in warming | Whether a straight line in global warming describes the record |
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
@@ -361,9 +365,8 @@ print(f"Pushed: {np.mean(weight * (z + push > 4)):.7f}")
 # %% tags=["book-only"]
 from scipy import stats
 
-shapes = np.random.default_rng(1).normal(
-    0.2, 0.06, 1000
-)  # SciPy's sign; bound 1 / shape
+# With SciPy's sign of the shape, the upper bound is 1 / shape.
+shapes = np.random.default_rng(1).normal(0.2, 0.06, 1000)
 print(f"Best parameters: {stats.genextreme.sf(5.1, 0.2):.5f}")
 print(f"Mean over draws: {stats.genextreme.sf(5.1, shapes).mean():.5f}")
 
@@ -439,7 +442,7 @@ first = report.first_target(found.rows)
 plot.event(first, true_rows)
 
 # %% [markdown]
-# **Figure 6.9.** The event's return period in each climate. An arrow means that the interval has no upper end.
+# **Figure 6.9.** The event's return period in each climate. If a line ends in an arrow, its interval has no upper end.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -457,8 +460,9 @@ say(question.today)
 if first["mean_intensity_change"].notna().any():
     say(
         "*Regional mean hotter by* turns the question round. It takes a summer that is as rare as the event, and says "
-        "how much hotter the region is on its hottest day than it would be without warming. *Longer by* does the same "
-        "for the summer's longest heatwave, provided that heatwaves came that often without warming."
+        "how much hotter the region is on its hottest day than it would be without warming."
+        + " *Longer by* does the same for the summer's longest heatwave."
+        * bool(first["duration_change"].notna().any())
     )
 related = found.rows[found.rows["climate"] == asked.reference]
 related = related[~related["property"].str.startswith("window_")]

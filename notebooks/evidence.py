@@ -142,8 +142,8 @@ results.robustness(variants)
 
 # %% [markdown]
 # **Figure.** The answer under other reasonable choices, with 95% intervals. The first row is the study's own, and an
-# arrow marks an open end. The rows share most of their seasons, so overlapping intervals do not show that they agree. A row is
-# orange if it differs by more than chance would explain.
+# arrow marks an open end. The rows share most of their seasons, so overlapping intervals do not show that they agree. A
+# row is orange if it differs by more than chance would explain.
 
 # %% tags=["remove-input"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -154,32 +154,35 @@ say(
     + f"{protocol.robustness(variants)} {refit.obstacle(fit.generator)}"
 )
 
+
 # %% [markdown]
 # ## With and without its own season
 #
 # An event is studied because it was extreme. A fit that includes it has been handed one more extreme than chance would
-# give, and so makes it look too common. A fit that leaves it out errs the other way. To see this, make up 2,000 records
-# of 40 summers, and estimate the return period of each record's hottest summer in both ways.
+# give, and so tends to make it look too common. A fit that leaves it out errs the other way. To see this, make up 2,000
+# records of 40 summers. Keep those whose hottest summer is truly rarer than once in 100 years, since such summers get
+# studied, and estimate its return period in both ways.
 
 # %%
+def return_period(x, location=0, scale=1):  # of a Gumbel distribution
+    return 1 / -np.expm1(-np.exp((location - x) / scale))
+
+
 records = np.sort(np.random.default_rng(1).gumbel(size=(2000, 40)))
+records = records[return_period(records[:, -1]) > 100]
 hottest = records[:, -1]
 
-
-def return_period(location, scale):
-    return 1 / -np.expm1(-np.exp((location - hottest) / scale))
-
-
+periods = {"Truth": return_period(hottest)}
 for name, summers in {"With it": records, "Without it": records[:, :-1]}.items():
-    scale = summers.std(axis=1, ddof=1) * 6**0.5 / np.pi  # Gumbel, fitted by moments
-    fitted = return_period(summers.mean(axis=1) - np.euler_gamma * scale, scale)
-    print(
-        f"{name}: typically {np.median(fitted / return_period(0, 1)):.2f} of the truth"
-    )
+    scale = summers.std(axis=1, ddof=1) * 6**0.5 / np.pi  # fitted by moments
+    location = summers.mean(axis=1) - np.euler_gamma * scale
+    periods[name] = return_period(hottest, location, scale)
+for name, values in periods.items():
+    print(f"{name}: typically {np.median(values):.0f} years")
 
 # %% [markdown]
 # So a study of a dated event gives both answers. If they are far apart, the record says little about an event of this
-# size. For the second answer, the region's level and trend move to where the other set of seasons puts them. The rest
+# size. For the second answer, we fit the region's mean heat and its trend again, to the other set of seasons. The rest
 # of the model is kept, because one season hardly changes it.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
@@ -213,18 +216,21 @@ else:
 if fit.study.event or (fit.events["world"] == "factual").any():
     story, rows = fit.story, fit.storyline()
     which = "The event" if fit.study.event else "Our example, a severe recent heatwave,"
-    say(f"{which} is that of {in_words(rows.start[0], rows.end[0])}.")
-    say(protocol.same_weather(rows))
+    peak = rows.set_index("climate").loc[story.own, "mean_temperature"]
+    say(
+        f"{which} is that of {in_words(rows.start[0], rows.end[0])}. In it, {headline.measured(fit.study, fit.data)} "
+        f"peaked at {peak:.1f} °C. {protocol.same_weather(rows)}"
+    )
     storyline.course(story, story.own)
     say(
         f"**Figure.** The event day by day in each climate, as {headline.measured(fit.study, fit.data)}. The black "
-        "line is what was observed, and the grey band marks the event's days. The anomaly is the excess over normal."
+        "line is what was observed, and the grey band marks the event's days. Pale bands are 95% intervals."
     )
     if fit.data.sizes["site"] > 1:
         storyline.peaks(story, fit.data, "temperature")
         say(
             "**Figure.** Each site's highest temperature in the event. All maps share one colour scale, and a site "
-            "far from the others, such as a summit, takes the colour of its end."
+            "with an outlying value, such as a summit, takes the last colour of the scale."
         )
         storyline.peaks(story, fit.data, "anomaly")
         say(
@@ -244,8 +250,9 @@ else:
 # ## Observations and models together
 #
 # Observations cannot name the cause of a change. Climate models can, because we know what drives their warming. But
-# they have faults, so each is first tested against the record. A model is left out if its seasonal cycle, spread, tail,
-# persistence or extent is clearly off by more than a tolerance.
+# they have faults, so each is first tested against the record. The tests compare the seasonal cycle, the spread, the
+# tail, and how long and wide hot spells are. A model is left out if one of these is off by more than a set tolerance,
+# even after allowing for chance.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Tests each model against the record, and fits those that pass.
@@ -256,13 +263,15 @@ if fit.study.models:
     say(protocol.models(fit.tables["models"]))
 elif example:
     record = fit.data.sel(world="factual").isel(year=slice(-60, None))
-    copy = fit.replicate(seed=2).transpose("year", "day", "site").values[-60:]
+    seen = record.assign(tasmax=record["anomaly"].transpose("year", "day", "site"))
+    copy = (
+        fit.data["anomaly"].isel(world=-1).transpose("year", "day", "site").values[:60]
+    )
     made_up = {
         "Right": copy,
         "Too variable": 1.3 * copy,
         "Days shuffled": np.random.default_rng(1).permutation(copy, axis=1),
     }
-    seen = record.assign(tasmax=record["anomaly"].transpose("year", "day", "site"))
     tests = [
         validation.compare(
             seen, seen.assign(tasmax=seen["tasmax"].copy(data=values)), record["weight"]
@@ -270,8 +279,9 @@ elif example:
         for name, values in made_up.items()
     ]
     say(
-        "This study names no `models`, so we make up three to see the tests at work. One is a simulated copy of the "
-        "record's anomalies. The second varies 30% too much, and the third has its days in a random order.\n\n"
+        "This study names no `models`, so we make up three to see the tests at work. The first is right: it "
+        "is other years of the same simulation. The second varies 30% too much, and the third has its days in a "
+        "random order.\n\n"
         + multimethod.validation_table(pd.concat(tests))
     )
 else:
@@ -286,8 +296,9 @@ else:
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Combines the answers.
 caption = (
-    "Dots are estimates, lines are 95% intervals, and an arrow marks an open end. A model's pale band adds the "
-    "disagreement between models. The band of the synthesis gives the record and the models equal weight."
+    "Dots are estimates, lines are 95% intervals, and an arrow marks an open end. A model's pale band is its interval "
+    "once the disagreement between models is added. The *synthesis* combines the record and the models. Its pale band "
+    "is the interval that results if both get equal weight."
 )
 if fit.models:
     sources = summary.sources(fit)

@@ -147,12 +147,13 @@ if run.has("attribution"):
     plot.event(first[(first["climate"] != "0 K") | (first.index == own.name)], truth)
     say(
         "**Figure.** How often such heat comes in each climate. A return period of 50 years is a chance of 1 in 50 "
-        f"each year. Global warming is given in kelvin (K), and a rise of 1 K is one of 1 °C. {today}"
+        f"each year. {prose.everyday(today)}"
     )
     details["The numbers for each climate"] = (
         "The *probability ratio* is the chance with the warming over the chance without. The *attributable fraction* "
         "is the share of that chance which the warming adds. The changes compare equally rare summers with and without "
-        f"warming: their hottest day, and their longest heatwave. {report.monte_carlo(own)}"
+        "warming. They are in kelvin (K), and a rise of 1 K is one of 1 °C. "
+        f"{report.monte_carlo(own)}"
         f"\n\n{report.event_table(first)}\n\n{report.between_worlds(first)} "
         "[Chapter 6](06_attribution.ipynb) has other descriptions of the event, and two cross-checks."
     )

@@ -16,11 +16,10 @@ def quantile_lines(anomaly: xr.DataArray, gmst: xr.DataArray, beta: xr.DataArray
     figure, (axes,) = style.panels(height=3.2)
     axes.plot(gmst, anomaly.transpose("year", "day"), ".", color="0.7", markersize=1.5, alpha=0.5)
     ends = xr.DataArray([float(gmst.min()), float(gmst.max())], dims="end")
-    for tau in (0.95, 0.5, 0.05):
+    for tau, colour in {0.95: style.ORANGE, 0.5: "k", 0.05: style.BLUE}.items():
         line = beta.sel(tau=tau, method="nearest")
-        axes.plot(ends, design.predict(line, ends), label=f"τ = {tau}: {float(line[1]):.1f} K per K")
+        axes.plot(ends, design.predict(line, ends), color=colour, label=f"τ = {tau}: {float(line[1]):.1f} K per K")
     axes.set(xlabel="Global warming (K)", ylabel="Daily anomaly (K)")
-    style.legend(figure)
     style.show(figure, "Daily anomalies at one site against global warming, with lines for three quantiles.")
 
 
@@ -44,7 +43,6 @@ def agreement(samplers: Mapping[str, NDArray], tau: NDArray) -> None:
             mean, ends = draws[:, j].mean(axis=0), np.quantile(draws[:, j], [0.025, 0.975], axis=0)
             axes.errorbar(tau + 0.014 * (k - 0.5), mean - origin[j], abs(ends - mean), fmt=".", label=name)
         axes.set(xlabel="Level τ", ylabel=label)
-    style.legend(figure)
     style.show(figure, "Intervals of the intercept and the slope at each level, from two samplers side by side.")
 
 
@@ -58,7 +56,6 @@ def slopes(draws: xr.DataArray, first: xr.DataArray, truth: xr.DataArray | None 
     if truth is not None:
         axes.plot(truth["tau"], truth, "k--", label="truth")
     axes.set(xlabel="Level τ", ylabel="Regional mean slope (K per K)")
-    style.legend(figure)
     style.show(figure, "Warming slope by quantile level, with a wide calibrated band and a narrow uncalibrated one.")
 
 
@@ -72,7 +69,6 @@ def uniformity(uniform: xr.DataArray) -> None:
             axes.stairs(counts / int(field.count()) / np.diff(edges), edges, color=style.WORLDS[world], label=world)
         axes.axhline(1, color="k", linewidth=0.7, linestyle="--")
         axes.set(xlabel="Û", ylabel="Density", title=title)
-    style.legend(figure)
     style.show(figure, "Histograms of the values on the uniform scale, against a flat line at density one.")
 
 
@@ -95,5 +91,4 @@ def by_date(fields: Mapping[str, xr.DataArray], level: float = 0.9) -> None:
         axes.errorbar(mean["week"] + k - 0.5, mean, 2 * error, elinewidth=0.7, label=label, **look)
     axes.axhline(100 * (1 - level), color="k", linewidth=0.7, linestyle="--")
     axes.set(xlabel="Day of the season", ylabel=f"Days above {level:g} (%)", ylim=(0, None))
-    style.legend(figure)
     style.show(figure, "The share of hot days in each week of the season, before and after the seasonal step.")

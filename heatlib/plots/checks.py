@@ -51,11 +51,15 @@ def check_table(checked: pd.DataFrame) -> str:
     return table(rows)
 
 
-def _mismatch(row: Any, group: str) -> str:
+def touched(row: Any) -> str:
+    """The answers that a misfit in one statistic touches."""
+    return next(words for key, words in _TOUCHES.items() if key in f"{row['group']} {row['statistic']}")
+
+
+def _mismatch(row: Any) -> str:
     """One statistic's misfit in words: what, by how much, and which answers that touches."""
-    touched = next(words for key, words in _TOUCHES.items() if key in f"{row['group']} {row['statistic']}")
     values = f"{number(row['observed'], 3)} in the record, and {interval(row, 'simulated', 3)} in the model"
-    return f"*{row['statistic'][0].upper()}{row['statistic'][1:]}* ({group}) is {values}. That affects {touched}."
+    return f"The statistic *{row['statistic']}* ({row['label']}) is {values}. It bears on {touched(row)}."
 
 
 def check_verdict(verdict: str, p_value: float, checked: pd.DataFrame) -> str:
@@ -64,14 +68,11 @@ def check_verdict(verdict: str, p_value: float, checked: pd.DataFrame) -> str:
     evidence = (
         "The check simulates many copies of the record. A statistic's score is how far the record lies from their "
         "mean, in standard deviations. "
-        f"{share} of the copies have a worst score as large as the record's; 5% or less is a failure."
+        f"{share} of the copies have a worst score as large as the record's; 5% or less is a failure. "
+        "In a statistic's name, u is the quantile above which a day counts as hot."
     )
     ordered = checked.assign(label=_group(checked)).sort_values("score", key=abs, ascending=False)
-    worst = [
-        _mismatch(row, row["label"])
-        for _, row in ordered.drop_duplicates("label").iterrows()
-        if row["verdict"] == "fail"
-    ]
+    worst = [_mismatch(row) for _, row in ordered.drop_duplicates("label").iterrows() if row["verdict"] == "fail"]
     if verdict == "fail":
         return "\n\n".join([f"**{FAILED_CHECK}**", bullets(worst[:3]), evidence])
     if (checked.loc[checked["group"].str.match("ranks|anomalies"), "verdict"] == "untested").all():
@@ -79,7 +80,7 @@ def check_verdict(verdict: str, p_value: float, checked: pd.DataFrame) -> str:
             "**The check found no heatwaves to compare, so only its other statistics have passed.** To test the "
             f"heatwaves, run it with a lower `min_days` or `area_fraction`. {evidence}"
         )
-    weakest = f"The largest gap is within chance: {_mismatch(ordered.iloc[0], ordered['label'].iloc[0])}"
+    weakest = f"Even the largest gap is within chance. {_mismatch(ordered.iloc[0])}"
     return f"**The model passes its check{', but narrowly' * (p_value <= NARROW_PASS)}.** {weakest} {evidence}"
 
 

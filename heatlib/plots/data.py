@@ -21,13 +21,13 @@ def warming(gmst: xr.DataArray) -> None:
         axes.plot(gmst["year"], series, color=style.WORLDS[series["world"].item()], label=series["world"].item())
     axes.axhline(0, color=style.GREY, linewidth=0.6)
     axes.set(xlabel="Year", ylabel="Global warming (K)")
-    axes.legend()
     style.show(figure, "Global mean surface temperature above its baseline, by year, in each world.")
 
 
 def clusters(cells: xr.Dataset, partition: xr.Dataset, studied: Any, truth: xr.DataArray | None = None) -> None:
     """The map of the chosen partition and, if there was a choice, the silhouette by number of clusters."""
     figure, (axes,) = style.panels(height=3.4, projection=maps.projection(cells))
+    figure.set_layout_engine("constrained")
     if "silhouette" in partition:
         grid = figure.add_gridspec(1, 3)
         axes.set_subplotspec(grid[:2])
@@ -63,7 +63,6 @@ def one_site(anomaly: xr.DataArray, threshold: xr.DataArray, min_days: int) -> N
     axes.plot(day, anomaly.where(anomaly >= threshold), "o", color=style.ORANGE, fillstyle="none", label="hot day")
     axes.plot(day, anomaly.where(flagged), "o", color=style.ORANGE, label="local indicator on")
     axes.set(xlabel=f"Day of the season, {int(anomaly['year'])}", ylabel="Anomaly (K)")
-    style.legend(figure)
     style.show(figure, "Daily anomalies of one season at one site, with the days above the threshold marked.")
 
 
@@ -98,8 +97,6 @@ def timeline(table: pd.DataFrame, years: xr.DataArray, unknown: xr.DataArray | N
         axes.set(ylabel=properties.heading(name), xlim=(known.min() - 1, known.max() + 1), ylim=(0, None))
     panels[0].yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     panels[1].set(xlabel="Year")
-    if table["world"].nunique() > 1:
-        style.legend(figure)
     style.show(figure, "Duration and severity of each regional heatwave in the record, by year.")
 
 
@@ -116,5 +113,4 @@ def windows(season: xr.DataArray, normal: xr.DataArray, table: pd.DataFrame) -> 
     ticks = x[:: -(-len(x) // 7)]
     axes.set_xticks(ticks, [dates.short(day) for day in labels[ticks]])
     axes.set(ylabel="Regional mean (°C)")
-    style.legend(figure)
     style.show(figure, "One season's daily regional mean temperature, with a horizontal bar across each window.")

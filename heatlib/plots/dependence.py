@@ -46,19 +46,13 @@ def seasons(cases: Mapping[str, copula.Dependence], seed: int = 3) -> None:
 
 
 def chi_by_level(fields: Mapping[str, xr.DataArray]) -> None:
-    """For fields of two sites, the chance that one exceeds a level when the other does.
-
-    Args:
-        fields: Levels (year, day, 2 sites), by name.
-    """
+    """For named levels (year, day, 2 sites), the chance that one site exceeds a level when the other does."""
     figure, (axes,) = style.panels(height=2.8)
     rarity = np.geomspace(2, 1000, 20)
     for (label, field), marker in zip(fields.items(), "osv^D", strict=False):
         a, b = field.values.reshape(-1, 2).T
         axes.semilogx(rarity, [(b[a > u] > u).mean() for u in 1 - 1 / rarity], marker + "-", markersize=3, label=label)
     axes.set(xlabel="Rarity of the level, 1 / (1 − u)", ylabel="χ(u)", ylim=(0, 1))
-    style.plain_log(axes.xaxis)
-    style.legend(figure)
     style.show(figure, "Tail dependence of two sites against the rarity of the level, for several mixing weights.")
 
 
@@ -87,16 +81,15 @@ def curves(summary: xr.Dataset) -> None:
         for runs in summary["runs"].where(summary["runs"] > 0):
             axes.semilogy(runs["long_length"], runs, "o-", markersize=3, label=f"u = {float(runs['any_u']):g}")
         axes.set(xlabel="Days in a row above the level u", ylabel="Share of days that end such a run")
-        style.legend(figure, 6)
         return style.show(figure, "How often the site stays above a level, against the length of the run.")
-    figure, (atdf, spread, iqr, madogram) = style.panels(4, height=2.8)
+    figure, (atdf, pairs, iqr, madogram) = style.panels(4, height=2.8)
     atdf.plot(summary["lag"], summary["atdf"], "o-")
-    atdf.set(title="ATDF", xlabel="Lag (days)", ylabel="χ at one site", ylim=(0, 1.03))
+    atdf.set(title="Auto-tail dependence function (ATDF)", xlabel="Lag (days)", ylabel="χ at one site", ylim=(0, 1.03))
     low, middle, high = summary["extremogram"]
-    spread.fill_between(summary["distance"], low, high, alpha=0.25, linewidth=0)
-    spread.plot(summary["distance"], middle, "o-")
-    spread.set(title="Extremogram: median, 10% to 90%", xlabel="Distance (km)", ylabel="χ on one day", ylim=(0, 1))
-    for axes in (atdf, spread):
+    pairs.fill_between(summary["distance"], low, high, alpha=0.25, linewidth=0)
+    pairs.plot(summary["distance"], middle, "o-")
+    pairs.set(title="Extremogram: median, 10% to 90%", xlabel="Distance (km)", ylabel="χ on one day", ylim=(0, 1))
+    for axes in (atdf, pairs):
         axes.axhline(0.05, color=style.GREY, linestyle="--")
     iqr.plot(summary["distance"], summary["iqr"], "o-")
     iqr.set(title="Its interquartile range", xlabel="Distance (km)", ylabel="IQR of χ")
@@ -109,14 +102,9 @@ def curves(summary: xr.Dataset) -> None:
 
 
 def autocorrelation(uniform: xr.DataArray, lags: int = 40) -> xr.DataArray:
-    """The correlation of a site's normal scores with its own later ones, as each season estimates it.
+    """The correlation (year, lag) of normal scores with a site's own later ones, from levels (year, day, site).
 
-    Args:
-        uniform: Levels (year, day, site) between 0 and 1.
-        lags: The longest lag in days; at most half the season is used.
-
-    Returns:
-        Values (year, lag) from lag 1, averaged over the sites. Their mean over years is the correlation.
+    The lags run from 1 day to at most half the season. The mean over the years is the record's correlation.
     """
     z = special.ndtri(uniform.transpose("year", "day", "site").values)
     z, seen = np.nan_to_num((z - np.nanmean(z)) / np.nanstd(z)), np.isfinite(z).astype(float)
@@ -137,13 +125,13 @@ def fitted_memory(record: xr.DataArray, start: copula.Dependence, slow: bool) ->
     return replace(start, kappa=best[0], nu=best[1], slow=slow * best[2], kappa_slow=best[3])
 
 
-def _hot_summers(u: NDArray) -> tuple[NDArray, NDArray]:
+def hot_summers(u: NDArray) -> tuple[NDArray, NDArray]:
     """Numbers of days above 0.9, and the share of a site's seasons with at least so many."""
     counts = np.bincount((u > 0.9).sum(axis=1)[np.isfinite(u).mean(axis=1) >= 0.9])
     return np.arange(len(counts)), counts[::-1].cumsum()[::-1] / counts.sum()
 
 
-def _spread(u: NDArray) -> tuple[NDArray, NDArray]:
+def spread(u: NDArray) -> tuple[NDArray, NDArray]:
     """In classes of days by their mean normal score: that mean, and the spread between sites over its average."""
     z = special.ndtri(u.reshape(-1, u.shape[2]))
     z = z[np.isfinite(z).sum(axis=1) >= max(z.shape[1] / 2, 2)]
@@ -153,12 +141,7 @@ def _spread(u: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def memory(record: xr.DataArray, simulated: Mapping[str, xr.DataArray]) -> None:
-    """Signs of slow memory and local noise, in a record and in simulations.
-
-    Args:
-        record: Levels (year, day, site) between 0 and 1.
-        simulated: The same from some copulas, by name.
-    """
+    """Signs of slow memory and local noise, in the levels (year, day, site) of a record and of named simulations."""
     figure, (left, middle, *right) = style.panels(2 + (record.sizes["site"] > 1), 3, 2.9)
     looks: list[dict] = [{"color": "k"}, {"color": style.BLUE, "linestyle": "--"}, {"color": style.ORANGE}]
     for (label, uniform), look in zip({"record": record, **simulated}.items(), itertools.cycle(looks)):
@@ -167,13 +150,12 @@ def memory(record: xr.DataArray, simulated: Mapping[str, xr.DataArray]) -> None:
         if uniform is record:
             left.fill_between(mean["lag"], mean - 2 * error, mean + 2 * error, color="0.85", linewidth=0)
         u = uniform.transpose("year", "day", "site").values
-        middle.semilogy(*_hot_summers(u), **look)
+        middle.semilogy(*hot_summers(u), **look)
         for axes in right:
-            axes.plot(*_spread(u), marker=".", **look)
+            axes.plot(*spread(u), marker=".", **look)
             axes.set(xlabel="Region's mean normal score", ylabel="Spread of sites (average: 1)")
+            axes.update_datalim([(0, 0.8), (0, 1.2)])  # so that a trifle does not fill the panel
     left.axhline(0, color=style.GREY, linewidth=0.6)
     left.set(xlabel="Lag (days)", ylabel="Correlation")
     middle.set(xlabel="Days above 0.9 in a season", ylabel="Chance of at least so many", ylim=(0.003, 1.1))
-    style.plain_log(middle.yaxis)
-    style.legend(figure)
     style.show(figure, "Correlation by lag, the chance of many hot days, and any spread between sites by mean heat.")

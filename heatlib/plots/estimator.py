@@ -1,5 +1,7 @@
 """Figures of the neural Bayes estimator."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.patches import Rectangle
@@ -12,12 +14,7 @@ from heatlib.plots.report import SYMBOLS, on_scale
 
 
 def idea(bank: xr.Dataset, observed: xr.Dataset) -> None:
-    """Two parameters of a bank, each against one summary.
-
-    Args:
-        bank: From :func:`heatlib.nbe.simulate_bank`.
-        observed: One world of :func:`heatlib.copula.steps.summarise`.
-    """
+    """Two parameters of a bank, each against one summary, with a line at one world's ``observed`` summaries."""
     bank = bank.isel(record=slice(1500))
     views = {
         "kappa": ("χ from one day to the next", lambda s: s["atdf"].sel(lag=1)),
@@ -29,17 +26,12 @@ def idea(bank: xr.Dataset, observed: xr.Dataset) -> None:
         dots = axes.scatter(pick(bank), bank["parameters"].sel(parameter=name), 6, delta, vmin=0, vmax=1)
         axes.axvline(float(pick(observed)), color=style.ORANGE)
         axes.set(xlabel=label, ylabel=SYMBOLS[name], yscale="log")
-        style.plain_log(axes.yaxis)
     figure.colorbar(dots, ax=panels, label="δ")
     style.show(figure, "Simulated parameters against a summary of their record, with a line at the observed value.")
 
 
 def network(trained: xr.Dataset) -> None:
-    """A diagram of a network, with its own sizes.
-
-    Args:
-        trained: From :func:`heatlib.nbe.train`.
-    """
+    """A diagram of a network from :func:`heatlib.nbe.train`, with its own sizes."""
     read = [trained[f"{name}_mean"].size for name in summaries.DIMS if f"{name}_mean" in trained]
     weights = [trained[f"weights_{k}"] for k in range(trained.attrs["layers"])]
     middle = {"Filters": "a set for each\nsummary", "Layers": "that combine\nall summaries"}
@@ -66,8 +58,8 @@ def network(trained: xr.Dataset) -> None:
     style.show(figure, f"The network as a row of boxes: {', '.join(boxes).lower()}.")
 
 
-def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> None:
-    """Estimates against the truth (record, parameter), on the scale of learning, titled with their error ratios."""
+def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str], ratios: Any = None) -> None:
+    """Estimates against the truth (record, parameter), on the scale of learning, with any error ``ratios`` by name."""
     figure, panels = style.panels(len(names), 5, 1.6, xticks=[], yticks=[])
     error = nbe.errors(estimates, truth)
     scaled = error.copy(data=prior.to_scale(copula.complete(truth).values))
@@ -75,7 +67,7 @@ def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> 
         x = scaled.sel(parameter=name).values
         dots = axes.scatter(x, x + error.sel(parameter=name).values, 4, truth.sel(parameter="delta"), vmin=0, vmax=1)
         axes.plot([x.min(), x.max()], [x.min(), x.max()], color=style.ORANGE, linewidth=1)
-        axes.set_title(f"{on_scale(name)}: {float((error.sel(parameter=name) ** 2).mean() ** 0.5 / x.std()):.2f}")
+        axes.set_title(on_scale(name) + ("" if ratios is None else f": {ratios[name]:.2f}"))
     figure.supxlabel("Truth, from one end of the prior to the other", fontsize=10)
     figure.supylabel("Estimate", fontsize=10)
     figure.colorbar(dots, ax=panels, label="True δ", shrink=0.5)
@@ -83,11 +75,7 @@ def recovery(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> 
 
 
 def errors(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> None:
-    """Box plots of the errors, for small and for large delta.
-
-    Args:
-        estimates: Estimates (record, parameter).
-    """
+    """Box plots of the errors of estimates (record, parameter), for small and for large delta."""
     figure, panels = style.panels(len(names), 5, 1.9)
     error, stormy = nbe.errors(estimates, truth), truth.sel(parameter="delta").values > 0.5
     for axes, name in zip(panels, names, strict=True):
@@ -100,12 +88,7 @@ def errors(estimates: xr.DataArray, truth: xr.DataArray, names: list[str]) -> No
 
 
 def extremograms(observed: xr.DataArray, fitted: xr.DataArray) -> None:
-    """Pairwise tail dependence against distance, at each lag. ``fitted`` holds several ``record``s.
-
-    Args:
-        observed: χ (lag, pair), from :func:`heatlib.copula.summaries.extremogram`.
-        fitted: The same with a leading ``record``.
-    """
+    """The χ (lag, pair) of pairs of sites against their distance. ``fitted`` has a leading ``record``."""
     figure, panels = style.panels(observed.sizes["lag"], height=2.5)
     shown = np.random.default_rng(0).permutation(observed.sizes["pair"])[:2500]
     bins = (observed["distance"] // 100).rename("bin")
@@ -116,5 +99,4 @@ def extremograms(observed: xr.DataArray, fitted: xr.DataArray) -> None:
             axes.plot(distance, copy, color=style.ORANGE, linewidth=0.6, label="simulated from the fit")
         axes.plot(distance, ours.sel(lag=lag), color=style.BLUE, linewidth=2.2, label="observed")
         axes.set(title=f"Lag {lag}", xlabel="Distance (km)", ylabel=f"χ at u = {observed.attrs['u']}", ylim=(0, None))
-    style.legend(figure)
     style.show(figure, "Observed and simulated tail dependence of pairs of sites against distance, at lags 0 to 3.")

@@ -12,6 +12,7 @@ from heatlib.record import anomalies
 
 RATIO = "probability_ratio"
 ABOUT_ZERO = 0.05  #: an interval from below this to infinity says nothing
+_FAILED = "The statistical model fails its check on this record, so do not quote its figures."
 
 
 def _rounded(bound: float, towards: Any) -> str:
@@ -35,13 +36,9 @@ def _beyond(row: Any) -> str:
 
 
 def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maximum") -> str:
-    """The sentence to quote. It stresses the end of the interval that is nearer to no change, never the estimate.
+    """The sentence to quote, on the ``subject`` less any final bracket.
 
-    Args:
-        row: Its ``warming`` in K, and its ratio with both ends.
-        subject: The kind of heatwave. A final bracket is left out.
-        passed: Whether the model passes its check. If not, no number is stressed.
-        quantity: The study's.
+    It stresses the end of the interval that is nearer to no change, and no number unless the model's check ``passed``.
     """
     (ratio, low, high), climate = ends(row, RATIO), str(row.get("climate"))
     subject = everyday(re.sub(r" \([^()]*\)$", "", subject))
@@ -64,10 +61,8 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
         reach = f"from {number(low)} to {number(high)} times as likely" if low > 0 and high < np.inf else ""
         words = f"**These data do not show a change** in the chance of {subject} at {level}: it could be "
         words += f"{reach or 'less or more likely'}."
-    failed = (
-        "**The statistical model fails its check on this record, so do not quote its figures.** Taken at face value"
-    )
-    return words if passed else f"{failed}: {words.replace('**', '')}"
+    plain = words.replace("**", "")
+    return words if passed else f"**{_FAILED}** Taken at face value, {plain[0].lower()}{plain[1:]}"
 
 
 def _once(row: Any, column: str) -> str:
@@ -84,7 +79,7 @@ def odds(row: Any) -> str:
     ratio, low, high = ends(row, RATIO)
     if np.isnan(ratio):
         return f"It occurred in no simulated summer, so the probability ratio is undefined. {_beyond(row)}".strip()
-    reach = f"has the interval {bounds(low, high)}"
+    reach = f"lies between {number(low)} and {number(high)}"
     if low == 0 or high == np.inf:
         reach = f"has no {'upper' if high == np.inf else 'lower'} end that the study can pin down"
     return (
@@ -149,8 +144,9 @@ def scope(two_worlds: bool) -> str:
     """What a study's ratio can be attributed to."""
     if two_worlds:
         return (
-            "This compares two simulated worlds, with and without human influence, aerosols and land use included. It "
-            "says as much about the real world as the model that made the data is realistic."
+            "This compares two simulated worlds, one with human influence and one without. In a climate model, that "
+            "influence includes air pollution and land use. The answer holds for the real world only as far as the "
+            "simulation is realistic."
         )
     return (
         "Observations alone cannot name a cause. They show how heat changed as the world warmed, but cleaner air, "
@@ -163,13 +159,14 @@ def definition(study: Any, data: xr.Dataset) -> str:
     """The study's heatwave, in words from which a reader could list the same events."""
     period, days = anomalies.baseline_years(data["anomaly"], study.baseline), study.min_days
     reference = "the run without human influence" if data.sizes["world"] > 1 else f"{period.start} to {period.stop}"
-    who = f"sites that make up at least {study.area_fraction:.0%} of the region have each"
+    region = f", and the region is in one while that holds for at least {study.area_fraction:.0%} of it"
     return (
-        f"The study uses {DAILY[study.quantity]}. A site is hot when it is as far above its normal for the date as on "
-        f"its top {100 - 100 * study.threshold_quantile:.3g}% of the season's days"
-        f"{' round that date' * (study.threshold == 'seasonal')} in {reference}. A heatwave is an unbroken run of days "
-        f"on each of which {who if data.sizes['site'] > 1 else 'the site has'} been hot "
-        + (f"for the last {days} days, and it begins with the first of those {days}. " if days > 1 else "that day. ")
-        + "It is the more severe, the more heat above that threshold it adds up over its days. Global warming counts "
-        f"from {study.gmst_baseline[0]}–{study.gmst_baseline[1]}."
+        f"The study uses {DAILY[study.quantity]}. A day is hot at a site if it is further above the normal for its "
+        f"date than {100 * study.threshold_quantile:.3g}% of the season's days"
+        f"{' round that date' * (study.threshold == 'seasonal')} were in {reference}. A site is in a heatwave on "
+        + (f"each day that completes {days} hot days in a row" if days > 1 else "each hot day")
+        + f"{region * (data.sizes['site'] > 1)}. "
+        + "A heatwave's dates include the hot days that led up to it. " * (days > 1)
+        + "Its severity adds up, day by day, the heat beyond what counts as hot. Global warming is measured from the "
+        f"mean of {study.gmst_baseline[0]}–{study.gmst_baseline[1]}."
     )

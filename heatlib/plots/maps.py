@@ -69,16 +69,16 @@ def limits(values: Any) -> tuple[tuple[float, float], str]:
 
 
 def fields(
-    cells: xr.Dataset, values: Mapping[str, Any], alt: str, shared: str = "", columns: int = 3, cmap: str = "viridis"
+    cells: xr.Dataset, values: Mapping[str, Any], alt: str, shared: str = "", columns: int = 3, **colours: Any
 ) -> None:
-    """A map for each title in ``values``. With a label as ``shared``, they have one colour bar."""
-    height = min(style.WIDTH / min(columns, len(values)), 3.2) * (1.1 if shared else 1.2)
+    """A map for each title in ``values``, as :func:`draw` makes it. With a label as ``shared``, they have one bar."""
+    height = min(style.WIDTH / min(columns, len(values)), 3.2) * 1.25
     figure, panels = style.panels(len(values), columns, height, projection=projection(cells))
     everything = np.concatenate([np.ravel(v) for v in values.values()])
     for axes, (title, field) in zip(panels, values.items(), strict=True):
         clim, extend = limits(everything if shared else np.asarray(field, float))
-        artist = draw(axes, cells, field, cmap=cmap, clim=clim)
-        bar: dict[str, Any] = {"location": "bottom", "extend": extend}
+        artist = draw(axes, cells, field, **{"cmap": "viridis", "clim": clim} | colours)
+        bar: dict[str, Any] = {"location": "bottom", "extend": "neither" if "clim" in colours else extend}
         axes.set_title(title)
         if not shared:
             figure.colorbar(artist, ax=axes, shrink=0.85, pad=0.02, **bar).ax.locator_params(nbins=4)
@@ -88,14 +88,7 @@ def fields(
 
 
 def hottest_spell(uniform: xr.DataArray, days: int = 5) -> xr.DataArray:
-    """The run of days with the highest mean normal score over all sites.
-
-    Args:
-        uniform: Values in (0, 1) with dimensions (year, day, site). A gap counts as a day at the median.
-        days: The length of the run.
-
-    Returns:
-        Its normal scores (day, site).
+    """The normal scores (day, site) of the hottest run of days in levels (year, day, site). A gap counts as 0.
 
     >>> u = xr.DataArray(np.full((2, 4, 1), 0.5), {"year": [1, 2], "day": [1, 2, 3, 4]}, ["year", "day", "site"])
     >>> u[0, 3], u[1, 0], u[1, 2:] = 0.99, 0.99, 0.9  # no run crosses from one season into the next
@@ -111,12 +104,7 @@ def hottest_spell(uniform: xr.DataArray, days: int = 5) -> xr.DataArray:
 
 def spells(cells: xr.Dataset, records: Mapping[str, xr.DataArray], days: int = 5) -> None:
     """The hottest spell of each named record of uniform values (year, day, site), as a row of daily maps."""
-    figure, panels = style.panels(days * len(records), days, 1.6, projection=projection(cells))
-    for row, (name, uniform) in enumerate(records.items()):
-        for day, field in enumerate(hottest_spell(uniform, days)):
-            artist = draw(axes := panels[row * days + day], cells, field, 0.5, cmap="RdBu_r", clim=(-4, 4))
-            axes.set_title("" if row else f"Day {day + 1}")
-        first = panels[row * days]
-        first.text(-0.06, 0.5, name, rotation=90, ha="right", va="center", transform=first.transAxes)
-    figure.colorbar(artist, ax=panels, shrink=0.8, label="Normal score of U")
-    style.show(figure, f"Rows of daily maps of the hottest spell in each record: {', '.join(records)}.")
+    hottest = {name: hottest_spell(uniform, days) for name, uniform in records.items()}
+    shown = {f"{name}, day {day + 1}": spell[day] for name, spell in hottest.items() for day in range(days)}
+    alt = f"Rows of daily maps of the hottest spell in each record: {', '.join(records)}."
+    fields(cells, shown, alt, "Normal score of U", days, size=0.5, cmap="RdBu_r", clim=(-4, 4))

@@ -58,8 +58,8 @@ def validation_table(checked: pd.DataFrame, text: Callable[[Any], str] = prose.t
     """Tabulate ``validation.csv``, with a line for each statistic and a column for each model."""
     first = checked[checked["model"] == checked["model"].iloc[0]]
     columns = {"Test": list(first["property"].str.capitalize() + ": " + first["statistic"])}
-    columns["Observed"] = list(first["observed"].map("{:.2f}".format))
+    columns["Observed"] = [f"{value:.2f}".replace("-", "−") for value in first["observed"]]
     for name, rows in checked.groupby("model", sort=False):
         forms = np.where(rows["verdict"] == "fail", "**{:.2f} fails**", "{:.2f}")
-        columns[text(name)] = list(map(str.format, forms.tolist(), rows["modelled"]))
+        columns[text(name)] = [cell.replace("-", "−") for cell in map(str.format, forms.tolist(), rows["modelled"])]
     return prose.table(columns)

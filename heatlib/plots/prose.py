@@ -51,11 +51,10 @@ def number(value: float, digits: int = 2) -> str:
 
 def bounds(low: float, high: float, digits: int = 2) -> str:
     """An interval, without a number for an end that is open."""
+    first, last = number(low, digits), number(high, digits)
     if np.isfinite(low):
-        return (
-            f"{number(low, digits)} to {number(high, digits)}" if high < np.inf else f"at least {number(low, digits)}"
-        )
-    return f"at most {number(high, digits)}" if np.isfinite(high) else "not known"
+        return f"{first} to {last}" if high < np.inf else f"at least {first}"
+    return f"at most {last}" if np.isfinite(high) else "not known"
 
 
 def span(estimate: float, low: float, high: float, digits: int = 2) -> str:

@@ -38,10 +38,10 @@ def longer(row: Any) -> str:
 def same_weather(rows: pd.DataFrame) -> str:
     """Say what the days of ``storyline.csv`` would have been without warming."""
     cold = rows[rows["climate"] == "counterfactual"].iloc[0]
-    days = storyline.cell(cold, "duration").replace("≥", "at least")
-    made = {True: f", and made a heatwave of {days} days", False: ", and made no heatwave"}[cold["duration"] > 0]
-    peak = storyline.cell(cold, "mean_temperature")
-    return f"Without warming, the same weather would have peaked at {peak} °C{made * (days != 'unknown')}."
+    days = storyline.cell(cold, "duration", " days").replace("≥", "at least")
+    made = {True: f", and made a heatwave of {days}", False: ", and made no heatwave"}[cold["duration"] > 0]
+    peak = storyline.cell(cold, "mean_temperature", " °C")
+    return f"Without warming, the same weather would have peaked at {peak}{made * (days != 'unknown')}."
 
 
 def other_way(rows: pd.DataFrame) -> str:

@@ -129,13 +129,9 @@ def between_worlds(rows: pd.DataFrame) -> str:
 
 def against_truth(row: Any, truth: Any) -> str:
     """The true ratio of a synthetic study, and whether the interval holds it."""
-    words = f"**The true ratio of this simulation is {number(truth['probability_ratio'])}.**"
-    if (
-        truth["probability_ratio"] < row["probability_ratio_low"]
-        or truth["probability_ratio"] > row["probability_ratio_high"]
-    ):
-        words += " The interval misses it; see [how often that happens](../book/measurements.md#coverage)."
-    return words
+    true = truth["probability_ratio"]
+    miss = " The interval misses it; see [how often that happens](../book/measurements.md#coverage)."
+    return f"**The true ratio of this simulation is {number(true)}.**{miss * (place(true, row) == 'lies outside')}"
 
 
 def place(ratio: float, row: Any) -> str:

@@ -16,7 +16,7 @@ from heatlib.attribution import check, margins, matching
 from heatlib.attribution.generator import Generator
 from heatlib.gev import likelihood
 from heatlib.plots import report, style
-from heatlib.plots.prose import ends
+from heatlib.plots.prose import ends, everyday
 from heatlib.record import events, properties
 
 _SHOWN = ("severity", "duration", "intensity", "extent")
@@ -25,12 +25,7 @@ _ODDS = {name: report.HEADS[name] for name in ("return_period", "probability_rat
 
 
 def back_transform(climates: xr.Dataset, threshold: float) -> None:
-    """One site's quantile function in the counterfactual and at each warming level.
-
-    Args:
-        climates: One site's margins by ``climate``.
-        threshold: In K.
-    """
+    """One site's quantile function in each ``climate`` of its margins, with its threshold in K."""
     figure, (axes,) = style.panels(height=3.1)
     rarity = xr.DataArray(np.geomspace(1.2, 1e4, 200), dims="level")
     labels = [str(label) for label in climates["climate"].values if label.endswith(" K") and label != "0 K"]
@@ -41,24 +36,16 @@ def back_transform(climates: xr.Dataset, threshold: float) -> None:
         axes.plot(1 / one["start_survival"], one["start"], "o", color=colour)
     axes.axhline(float(threshold), color=style.GREY, linestyle="--", label="threshold")
     axes.set(xlabel="Rarity of the day, 1 / (1 − u)", ylabel="Anomaly (K)")
-    style.plain_log(axes.xaxis)
-    style.legend(figure, 6)
     style.show(figure, "The anomaly of a day against its rarity in each climate, with a dot where the tail begins.")
 
 
 def tail_qq(observed: np.ndarray, modelled: xr.Dataset) -> None:
-    """Pooled upper quantiles of the model against those observed.
-
-    Args:
-        observed: Quantiles in K.
-        modelled: From :func:`heatlib.attribution.margins.pooled_quantiles`.
-    """
+    """The result of :func:`heatlib.attribution.margins.pooled_quantiles` against the observed quantiles in K."""
     figure, (axes,) = style.panels(height=3.3)
     axes.plot(observed, observed, color=style.GREY, linewidth=0.8)
     axes.plot(observed, modelled["bulk"], "x", color=style.ORANGE, markersize=4, label="bulk alone")
     axes.plot(observed, modelled["joined"], "o", color=style.BLUE, markersize=4, label="bulk and tail")
     axes.set(xlabel="Observed quantile (K)", ylabel="Modelled quantile (K)")
-    style.legend(figure)
     style.show(figure, "Modelled against observed upper quantiles, for the bulk model alone and with the tail.")
 
 
@@ -79,18 +66,11 @@ def maxima(generator: Generator) -> None:
         climate = model.climates(attribution.scenarios([0])).isel(climate=0)
         axes.plot(period, margins.quantile(climate, level).mean("site"), color=colour, linewidth=2, label=label)
     axes.set(xlabel="Return period (years)", ylabel="Hottest anomaly (K)")
-    style.plain_log(axes.xaxis)
-    style.legend(figure)
     style.show(figure, "Return levels of the seasonal maximum from the GEV and from simulated summers.")
 
 
 def model_check(comparison: xr.Dataset, table: pd.DataFrame) -> None:
-    """The score of every statistic, a row each, with a mark for each world and set of years.
-
-    Args:
-        comparison: From :func:`heatlib.attribution.check.compare`.
-        table: From :func:`heatlib.attribution.check.table`.
-    """
+    """The score of every statistic of a comparison's ``table``, with a mark for each world and set of years."""
     limit = check.failing_score(comparison)
     edge, sets = max(5, 1.3 * limit), table.reindex(columns=["world", "years"]).fillna("")
     table = table.assign(set=(sets["world"] + sets["years"].map({"left out": ", years left out"}).fillna("")))
@@ -118,17 +98,11 @@ def model_check(comparison: xr.Dataset, table: pd.DataFrame) -> None:
             axes.text(-1.05 * edge, row, name or group, **font)
         axes.set(xlim=(-edge, edge), ylim=(longest - 0.3, -0.7), yticks=[], xlabel="Score")
         axes.spines["left"].set_visible(False)
-    style.legend(figure)
     style.show(figure, "The score of each statistic of the model check, between the limits at which it would fail.")
 
 
 def summers(areas: Mapping[str, xr.DataArray], area_fraction: float) -> None:
-    """A few summers as strips of days, with those that hold a regional heatwave marked and counted.
-
-    Args:
-        areas: The share of the region in a local heatwave (year, day), by the name of the climate.
-        area_fraction: The share from which that is a regional heatwave.
-    """
+    """Summers as strips of days, from the share of the region in heatwave (year, day) in each named climate."""
     figure, panels = style.panels(len(areas), height=4.2)
     for axes, (name, area) in zip(panels, areas.items(), strict=True):
         area = area.transpose("year", "day")
@@ -144,7 +118,6 @@ def summers(areas: Mapping[str, xr.DataArray], area_fraction: float) -> None:
         axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 5, 10]))
         axes.label_outer()
     figure.colorbar(image, ax=panels, shrink=0.6, label="Share of the region in heatwave").ax.set_ylim(0, area_fraction)
-    style.legend(figure)
     style.show(figure, "Simulated summers as rows of days, in two climates, with their regional heatwaves in orange.")
 
 
@@ -187,36 +160,21 @@ def _by_level(table: pd.DataFrame, column: str, title: str, truth: pd.DataFrame 
         )
         seen = table[(table["property"] == name) & common]
         right = max(seen["level"].max() if len(seen) else 0, rows["level"].min() + (0.1 if name == "extent" else 2))
-        axes.set(
-            yscale="log",
-            ylim=span,
-            xlim=(rows["level"].min(), right),
-            xlabel=properties.heading(name).replace(" of area", ""),
-            ylabel=title,
-        )
+        axes.set(yscale="log", ylim=span, xlim=(rows["level"].min(), right))
+        axes.set(xlabel=properties.heading(name).replace(" of area", ""), ylabel=title)
         axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=name != "extent"))
-        style.plain_log(axes.yaxis)
         axes.label_outer()
-    style.legend(figure, 5)
     style.show(figure, alt)
 
 
 def return_periods(table: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
-    """Return periods of severity, duration, intensity and extent, from :func:`heatlib.attribution.table`.
-
-    Args:
-        table: The rows of ``attribution.csv``.
-    """
+    """Return periods of severity, duration, intensity and extent, from the rows of ``attribution.csv``."""
     alt = "Return period against severity, duration, intensity and extent, in each climate, with 95% bands."
     _by_level(table, "return_period", "Return period (years)", truth, alt)
 
 
 def ratios(table: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
-    """Probability ratios of severity, duration, intensity and extent.
-
-    Args:
-        table: The rows of ``attribution.csv``.
-    """
+    """The same for the probability ratios."""
     alt = "Probability ratio against severity, duration, intensity and extent, at each warming level."
     _by_level(table, "probability_ratio", "Probability ratio", truth, alt)
 
@@ -227,21 +185,19 @@ def event(rows: pd.DataFrame, truth: pd.DataFrame | None = None) -> None:
     rows = rows.sort_values("warming", kind="stable")
     first = rows.iloc[0]
     periods = [ends(first, "return_period_counterfactual"), *np.transpose(ends(rows, "return_period"))]
-    names = ["without warming", *map(report.label, rows["climate"], rows["warming"])]
+    names = ["without warming", *map(everyday, map(report.label, rows["climate"], rows["warming"]))]
     outside = [bool(first.get("extrapolated_counterfactual", False)), *rows["extrapolated"]]
     colours = [style.BLUE, *[style.ORANGE] * len(rows)]
     style.intervals(axes, periods, colours, names, facecolors=np.where(outside, "white", colours))
     key: dict = {"color": "0.3", "marker": "o"}
     axes.plot([], [], **key, label="estimate and 95% interval")
     if any(outside):
-        axes.plot([], [], **key, markerfacecolor="white", label="beyond the record's warming")
+        axes.plot([], [], **key, markerfacecolor="white", label="extrapolated beyond the record")
     if truth is not None:
         true = [truth["return_period_counterfactual"].iloc[0], *truth.loc[rows.index, "return_period"]]
         axes.plot(true, np.arange(len(true)) - 0.25, "kv", markersize=4, label="truth of the simulation")
-    axes.set_xlabel("Return period: once in this many years")
-    axes.set_title(first["definition"][0].upper() + first["definition"][1:])
+    axes.set(xlabel="Return period: once in this many years", ylabel="Global warming")
     axes.grid(axis="x", color="0.9")
-    figure.legend(loc="outside lower center", ncols=3, frameon=True, edgecolor="0.85")
     style.show(figure, "The event's return period without warming and in each warmer climate, with intervals.")
 
 

@@ -1,7 +1,5 @@
 """The figures and the table of an event's storyline, from :func:`heatlib.attribution.storyline.tell`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -40,16 +38,15 @@ def draw_course(axes: Axes, story: xr.Dataset, name: str, own: str) -> None:
 
 def course(story: xr.Dataset, own: str) -> None:
     """Show the region's temperature, anomaly and area in heatwave day by day; ``own`` is the event's climate."""
-    names = {"temperature": "Regional mean (°C)", "anomaly": "Its anomaly (K)", "area": "Area in heatwave"}
+    names = {"temperature": "Regional mean (°C)", "anomaly": "Above normal (K)", "area": "Area in heatwave"}
     if story.sizes["site"] == 1:
-        names = {"temperature": "Temperature (°C)", "anomaly": "Anomaly (K)"}
+        names = {"temperature": "Temperature (°C)", "anomaly": "Above normal (K)"}
     figure, panels = style.panels(len(names), 1, 2.1)
     for axes, (name, words) in zip(panels, names.items(), strict=True):
         draw_course(axes, story, f"daily_{name}", own)
         axes.set_ylabel(words)
         if name == "area":
             axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    style.legend(figure, 6)
     style.show(figure, f"The event day by day in each climate: {'; '.join(names.values())}.")
 
 
@@ -60,14 +57,14 @@ def peaks(story: xr.Dataset, cells: xr.Dataset, name: str = "temperature") -> No
     maps.fields(cells, fields, f"Maps, one for each climate. {words}.", shared=words, cmap="YlOrRd")
 
 
-def cell(row: Any, name: str) -> str:
+def cell(row: Any, name: str, unit: str = "") -> str:
     """One measure of a row of ``storyline.csv``, with its interval."""
     if np.isnan(row[name]):
         return "unknown"
     form = {"duration": "{:.0f}", "extent": "{:.0%}"}.get(name, "{:.1f}")
     estimate, low, high = (form.format(row[name + end]).replace("-", "−") for end in ("", "_low", "_high"))
     prefix = "≥ " if name == "duration" and row["duration_at_least"] else ""
-    return prefix + (estimate if low == high else f"{estimate} ({low} to {high})")
+    return prefix + estimate + unit + f" ({low} to {high})" * (low != high)
 
 
 def table(rows: pd.DataFrame) -> str:

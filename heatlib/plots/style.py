@@ -36,16 +36,18 @@ def panels(count: int = 1, columns: int = 2, height: float = 3.0, **options: Any
     """A figure of the book's width with ``count`` panels, each row ``height`` inches high."""
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height * rows), layout="compressed" if "projection" in options else "constrained")
     return figure, [figure.add_subplot(rows, columns, number + 1, **options) for number in range(count)]
 
 
-def legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, with each label once."""
+def legend(figure: Figure) -> None:
+    """One legend above the panels, with each label once, if there are any. It has two rows if one is too long."""
     entries = {
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+    if entries and not figure.legends:
+        rows = 1 + (sum(len(label) + 8 for label in entries) > 125)
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=-(-len(entries) // rows))
 
 
 def band(axes: Axes, x: Any, draws: xr.DataArray, dim: str = "draw", **options: Any) -> None:
@@ -61,8 +63,8 @@ def mean_and_error(by_year: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 def plain_log(*axes: Any) -> None:
-    """Label logarithmic axes with plain numbers."""
-    for axis in axes:
+    """Label the logarithmic ones among these axes with plain numbers."""
+    for axis in (axis for axis in axes if axis.get_scale() == "log"):
         low, high = sorted(axis.get_view_interval())
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,)))
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
@@ -92,7 +94,7 @@ def intervals(axes: Axes, values: Any, colours: Any, names: Sequence[str] = (), 
         axes.scatter(np.where(end == edge, edge, np.nan), y, color=colours, marker=marker, clip_on=False)
     axes.set(xscale="log" if log else "linear", xlim=(left, right), ylim=(len(y) - 0.5, -0.6))
     axes.set_yticks(y[: len(names)], [name.replace("$", r"\$") for name in names])
-    plain_log(*[axes.xaxis] * log)
+    plain_log(axes.xaxis)
 
 
 def warming_colours(levels: Sequence[float]) -> dict[float, Any]:
@@ -108,5 +110,7 @@ def png(figure: Figure, dpi: int = 120) -> str:
 
 
 def show(figure: Figure, alt: str) -> None:
-    """Display a figure in a notebook, with a text for those who cannot see it."""
+    """Display a figure in a notebook, with its :func:`legend`, and a text for those who cannot see it."""
+    legend(figure)
+    plain_log(*(axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)))
     display({"image/png": png(figure), "text/plain": alt}, metadata={"image/png": {"alt": alt}, "alt": alt}, raw=True)

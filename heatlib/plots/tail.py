@@ -9,13 +9,7 @@ from numpy.typing import NDArray
 from heatlib.gev import likelihood
 from heatlib.plots import style
 
-TITLES = {
-    "mu0": "μ₀ (K)",
-    "mu1": "μ₁ (K per K)",
-    "sigma0": "σ₀ (K)",
-    "sigma1": "σ₁ (per K)",
-    "xi": "ξ",
-}
+TITLES = {"mu0": "μ₀ (K)", "mu1": "μ₁ (K per K)", "sigma0": "σ₀ (K)", "sigma1": "σ₁ (per K)", "xi": "ξ"}
 
 
 def named(fit: xr.Dataset, suffix: str = "") -> dict[str, xr.DataArray]:
@@ -30,12 +24,10 @@ def shapes() -> None:
     figure, (left, right) = style.panels(2, height=2.7)
     x, period = np.linspace(-2.5, 6, 300), np.geomspace(1.5, 1e4, 100)
     for xi, dashes in {-0.25: "-", 0: "--", 0.15: ":"}.items():
-        left.plot(x, np.exp(likelihood.logpdf(x, 0, 1, xi)), dashes, label=f"ξ = {xi}")
+        left.plot(x, np.exp(likelihood.logpdf(x, 0, 1, xi)), dashes, label=f"ξ = {xi}".replace("-", "−"))
         right.semilogx(period, likelihood.quantile(1 - 1 / period, 0, 1, xi), dashes)
     left.set(xlabel="(x − μ) / σ", ylabel="Density")
     right.set(xlabel="Return period (years)", ylabel="(x − μ) / σ")
-    style.plain_log(right.xaxis)
-    style.legend(figure)
     style.show(figure, "Three GEV densities that look alike, and their return levels, which part widely.")
 
 
@@ -53,7 +45,6 @@ def prior_predictive(theta: NDArray, seen: xr.Dataset) -> None:
     for label, values, colour in (("from the priors", made, style.GREY), ("in the record", maxima, style.ORANGE)):
         right.hist(values, bins, weights=np.ones(len(values)) / len(values), color=colour, alpha=0.7, label=label)
     right.set(xlabel="Hottest day's anomaly (K)", ylabel="Share of seasons")
-    style.legend(figure)
     style.show(figure, "Trends and maxima simulated from the priors, beside the maxima of the record.")
 
 
@@ -78,7 +69,6 @@ def caterpillars(fit: xr.Dataset, truth: xr.Dataset | None = None) -> None:
         if truth is not None:
             axes.plot(named(truth)[title].values[order], "k.", markersize=2, label="truth")
         axes.set(title=title, xlabel="Site, sorted", xticks=[])
-    style.legend(figure)
     style.show(figure, "Caterpillar plots: an interval for each site and GEV coefficient, calibrated and not.")
 
 
@@ -94,5 +84,4 @@ def predictive(qq: xr.Dataset) -> None:
         axes.plot(x, one["observed"], "k", label="observed")
         axes.set_ylim(float(x[0]) - 1, float(x[-1]) + 2)  # a replicate past the fitted bound has no finite residual
         axes.set(title=world, xlabel="Standard Gumbel quantile", ylabel="Quantile of the residuals")
-    style.legend(figure)
     style.show(figure, "Quantiles of the GEV residuals against those of a Gumbel law, with two 95% bands.")

@@ -15,13 +15,7 @@ def _dots(**changes: Any) -> dict[str, Any]:
 
 
 def quantile_line(x: NDArray, y: NDArray, line: Sequence[float], tau: float, loss: Callable) -> None:
-    """A loss function, and the line that minimises it beside that of least squares.
-
-    Args:
-        x: Warming (K) of each point.
-        y: Anomaly (K) of each point.
-        line: Intercept (K) and slope (K per K).
-    """
+    """A loss function, and the ``line`` (intercept, slope) that minimises it beside that of least squares."""
     figure, (left, right) = style.panels(2, height=3)
     residual, ends = np.linspace(-3, 3, 61), np.array([x.min(), x.max()])
     left.plot(residual, loss(residual), color=style.ORANGE)
@@ -32,18 +26,11 @@ def quantile_line(x: NDArray, y: NDArray, line: Sequence[float], tau: float, los
     right.plot(ends, line[0] + line[1] * ends, color=style.ORANGE, label=f"pinball loss, τ = {tau:g}")
     right.plot(ends, np.polyval(np.polyfit(x, y, 1), ends), "--", color=style.BLUE, label="least squares")
     right.set(xlabel="Global warming (K)", ylabel="Anomaly (K)", title=f"{above.mean():.0%} of the points lie above")
-    style.legend(figure)
     style.show(figure, "Left: the pinball loss, a lopsided V. Right: points with a quantile line and a mean line.")
 
 
 def intervals(estimates: NDArray, errors: Mapping[str, NDArray], truth: float, shown: int = 40) -> None:
-    """The 95% intervals of repeated studies, in a panel for each kind of standard error, titled with their coverage.
-
-    Args:
-        estimates: The slope (K per K) of each study.
-        errors: Its standard error in each study, by name.
-        shown: How many studies are drawn. The coverage is that of all.
-    """
+    """The 95% intervals of the first few studies, for each named kind of standard error, with the coverage of all."""
     figure, panels = style.panels(len(errors), height=3)
     for axes, (name, error) in zip(panels, errors.items(), strict=True):
         hit = np.abs(estimates - truth) <= 1.96 * error
@@ -56,16 +43,11 @@ def intervals(estimates: NDArray, errors: Mapping[str, NDArray], truth: float, s
     for axes in panels[1:]:
         axes.sharey(panels[0])
     panels[0].autoscale()
-    style.legend(figure)
     style.show(figure, "Intervals of repeated studies against a line for the truth, for two kinds of standard error.")
 
 
 def maxima(days: NDArray, law: Any) -> None:
-    """The days of many summers with each summer's hottest, and a distribution laid over the histogram of those.
-
-    Args:
-        days: Anomalies (K), with dimensions (summer, day).
-    """
+    """Anomalies (summer, day) with each summer's hottest, and a distribution laid over the histogram of those."""
     figure, (left, right) = style.panels(2, height=3)
     summer, hottest = np.arange(1, len(days) + 1), days.max(axis=1)
     left.plot(np.repeat(summer, days.shape[1]), days.ravel(), **_dots(markersize=1))
@@ -75,7 +57,6 @@ def maxima(days: NDArray, law: Any) -> None:
     right.hist(hottest, 10, density=True, color=style.ORANGE, alpha=0.5, label="each summer's hottest day")
     right.plot(x, law.pdf(x), color=style.BLUE, label="fitted GEV")
     right.set(xlabel="Hottest anomaly (K)", ylabel="Density")
-    style.legend(figure)
     style.show(figure, "Left: all days by summer, the hottest marked. Right: their histogram and a fitted density.")
 
 
@@ -88,17 +69,11 @@ def neighbours(alone: Sequence[Any], pooled: Any, truth: Any) -> None:
     axes.plot(period, pooled.isf(1 / period), color=style.BLUE, linewidth=2.2, label="all sites together")
     axes.plot(period, truth.isf(1 / period), "k--", label="truth")
     axes.set(xlabel="Return period (years)", ylabel="Return level (K)")
-    style.plain_log(axes.xaxis)
-    style.legend(figure)
     style.show(figure, "Return levels: those of single sites fan out, and that of all sites is near the truth.")
 
 
 def two_sites(pairs: Mapping[str, NDArray]) -> None:
-    """Scatter plots of two sites, each with its two histograms.
-
-    Args:
-        pairs: Values with dimensions (day, 2), by the name of their scale.
-    """
+    """Scatter plots of values (day, 2 sites) by the name of their scale, each with its two histograms."""
     figure, panels = style.panels(len(pairs), height=3.6)
     for axes, (name, pair) in zip(panels, pairs.items(), strict=True):
         axes.plot(*np.transpose(pair), **_dots(color=style.BLUE, markersize=2, alpha=0.6))
@@ -112,11 +87,7 @@ def two_sites(pairs: Mapping[str, NDArray]) -> None:
 
 
 def corners(pairs: Mapping[str, NDArray], level: float) -> None:
-    """Scatter plots of two sites, with the days on which the first is extreme coloured by whether the second is.
-
-    Args:
-        pairs: Uniform values with dimensions (day, 2), by name. They are drawn as normal scores.
-    """
+    """Scatter plots of named levels (day, 2 sites). The first site's extremes show whether the second joins them."""
     figure, panels = style.panels(len(pairs), height=3.8)
     for axes, (name, pair) in zip(panels, pairs.items(), strict=True):
         (a, b), (x, y) = np.transpose(pair) > level, stats.norm.ppf(pair).T
@@ -127,21 +98,14 @@ def corners(pairs: Mapping[str, NDArray], level: float) -> None:
             line(stats.norm.ppf(level), color="k", linewidth=0.6)
         axes.set(title=f"{name}\nB joins {(a & b).sum()} of A's {a.sum()} extremes", xlim=(-4.3, 4.3), ylim=(-4.3, 4.3))
         axes.set(xlabel="Normal score at site A", ylabel="Normal score at site B", aspect=1)
-    style.legend(figure)
     style.show(figure, "Two scatter plots of two sites. One stays round in its upper corner, and one comes to a point.")
 
 
 def estimator(summary: NDArray, truth: NDArray, grid: NDArray, learnt: NDArray, exact: NDArray) -> None:
-    """A network's estimate laid over the exact posterior mean, and the simulations that it learnt from.
-
-    Args:
-        summary: The mean length of spells (days) in each simulated record.
-        truth: The parameter (days) that made each record.
-    """
+    """A network's estimate on a ``grid`` of summaries, the exact posterior mean, and the simulations learnt from."""
     figure, (axes,) = style.panels(height=3.3)
     axes.plot(summary, truth, **_dots(markersize=1.5, color="0.7"), label="simulated records")
     axes.plot(grid, learnt, color=style.ORANGE, linewidth=3, label="network")
     axes.plot(grid, exact, "k--", label="exact posterior mean")
     axes.set(xlabel="Summary: mean length of the record's spells (days)", ylabel="Parameter (days)", xlim=(0, grid[-1]))
-    style.legend(figure)
     style.show(figure, "A cloud of parameters against summaries, with the network's curve on the exact one.")

@@ -92,10 +92,10 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
     """A map, the event's days if it has any, and the ratio from each source or else in each climate."""
     bars = sources(fit) if _combined(fit) else rows.assign(kind="observations", source=rows["name"])
     figures = [Figure((2.9, max(2.3, 0.6 + 0.17 * len(bars))), layout="constrained") for _ in range(2 + _dated(fit))]
-    values, shown = fit.data["threshold"].mean(set(fit.data["threshold"].dims) - {"site"}), "Hot from, °C above normal"
+    values, shown = fit.data["threshold"].mean(set(fit.data["threshold"].dims) - {"site"}), "°C above normal"
     if _dated(fit):
         story = fit.story.sel(climate=["counterfactual", fit.story.own])
-        values, shown = story["peak_anomaly"].sel(end="estimate", climate=story.own), "Peak, °C above normal"
+        values = story["peak_anomaly"].sel(end="estimate", climate=story.own)
         storyline.draw_course(axes := figures[1].add_subplot(), story, "daily_temperature", story.own)
         figures[1].legend(axes.lines, ["without warming", "observed"], loc="outside upper center", ncols=2, fontsize=8)
         axes.set_ylabel(f"{prose.DAILY[fit.study.quantity].capitalize()} (°C)")
@@ -105,9 +105,9 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
     multimethod.draw_bars(axes := figures[-1].add_subplot(), bars, "probability_ratio")
     axes.set_xlabel("Times as likely")
     axes.xaxis.set_major_locator(LogLocator(numticks=4))
-    alts = [f"A map of the sites. {shown}", *["The event day by day"] * _dated(fit), "How many times as likely it is"]
+    alts = ["A map of the sites", *["The event day by day"] * _dated(fit), "How many times as likely it is"]
     images = (f"![{alt}](data:image/png;base64,{style.png(one, 200)})" for alt, one in zip(alts, figures, strict=True))
-    caption = f"The map shows each site's {'peak in the event' if _dated(fit) else 'threshold for a hot day'}. "
+    caption = f"The map shows how far above normal each site {'peaked' if _dated(fit) else 'must be to count as hot'}. "
     caption += "The curves are the same weather in two climates, with the event's days in grey. " * _dated(fit)
     return f"{''.join(images)}\n\n{caption}Lines through dots, and brackets, are 95% intervals."
 
@@ -133,10 +133,11 @@ def _table(fit: Any, rows: pd.DataFrame) -> str:
 def _sureness(fit: Any) -> list[str]:
     checked = fit.check()
     verdict = checks.check_verdict(checked.attrs["verdict"], checked.attrs["p_value"], checked).split("**")[1]
-    failed = ", ".join(checked.loc[checked["verdict"] == "fail", "statistic"].unique()[:3])
+    worst = checked.loc[checked["score"].abs().idxmax()]
+    failed = f" The worst misfit bears on {checks.touched(worst)}." * (checked.attrs["verdict"] == "fail")
     return [
         f"{verdict.replace('The model', 'The statistical model')} The check compares {len(checked)} features of the "
-        f"record with those of simulated copies.{f' It is off in: {failed}.' * bool(failed)}",
+        f"record with those of simulated copies.{failed}",
         *further(fit)["models" in fit.tables :],
         f"The intervals allow for the short record, but not for errors in it. {headline.monte_carlo(_headline(fit))}",
         *(f"**Warning.** {words}" for words in checks.doubts(fit.study, fit.results)),

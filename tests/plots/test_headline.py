@@ -75,6 +75,7 @@ def test_a_rounded_bound_is_never_stronger_than_the_interval():
 
 def test_after_a_failed_check_no_number_is_stressed():
     (stressed,) = bold(headline.finding(row(), SUBJECT, passed=False))
+    assert "Taken at face value, at the 0.87" in headline.sentence(row(), SUBJECT, passed=False)
     assert "fails its check" in stressed and not re.search(r"\d", stressed)
 
 
@@ -128,10 +129,8 @@ def test_robustness_is_mentioned_only_if_the_fits_disagree_or_no_warming_is_outs
 
 def literal_count(words, hot):
     """Follow the definition as a reader would, with flags (year, day, site)."""
-    found = re.search(
-        r"unbroken run of days on each of which .* (\d+)% .* each been hot for the last (\d+) days", words
-    )
-    read = SimpleNamespace(share=int(found[1]) / 100, days=int(found[2]))
+    found = re.search(r"each day that completes (\d+) hot days in a row, .* at least (\d+)% of it", words)
+    read = SimpleNamespace(days=int(found[1]), share=int(found[2]) / 100)
     on = np.lib.stride_tricks.sliding_window_view(hot, read.days, axis=1).all(axis=3).mean(axis=2) >= read.share
     return int((np.diff(on.astype(int), prepend=0) == 1).sum())
 
@@ -142,9 +141,9 @@ def test_the_definition_read_literally_gives_the_german_events():
         pytest.skip("needs the German stations")
     data = steps.define(steps.to_anomalies(inputs.load(job.study), job), job)
     words, anomaly = headline.definition(job.study, data), data["anomaly"].sel(world="factual")
-    top, first, last = map(int, re.search(r"top (\d+)% of the season's days in (\d+) to (\d+)", words).groups())
-    threshold = anomaly.sel(year=slice(first, last)).quantile(1 - top / 100, ["year", "day"], method="inverted_cdf")
-    assert literal_count(words, (anomaly >= threshold).transpose("year", "day", "site").values) == 32
+    share, first, last = map(int, re.search(r"(\d+)% of the season's days were in (\d+) to (\d+)", words).groups())
+    threshold = anomaly.sel(year=slice(first, last)).quantile(share / 100, ["year", "day"], method="inverted_cdf")
+    assert literal_count(words, (anomaly > threshold).transpose("year", "day", "site").values) == 32
 
 
 def test_an_open_end_is_drawn_as_an_arrow_and_an_infinite_estimate_not_at_all():

@@ -1,11 +1,12 @@
 """The numbers that the chapters' figures work out for themselves."""
 
 import numpy as np
+import pytest
 import xarray as xr
 from scipy import signal, special
 
 from heatlib.attribution import check
-from heatlib.plots import bulk, dependence, report
+from heatlib.plots import bulk, dependence, maps, report, style
 from heatlib.publishing import notebook
 
 
@@ -43,3 +44,14 @@ def test_the_drawn_limit_is_where_the_check_fails():
 
 def test_a_folded_box_folds_in_jupyterlab_too():
     assert notebook._plain(report.folded("More", "| a |")) == "<details><summary>More</summary>\n\n| a |\n\n</details>"
+
+
+@pytest.mark.parametrize("lon, lat", [(14, 10), (10, 9), (3, 8), (0, 0)])
+@pytest.mark.parametrize("count, shared", [(3, "Rise"), (5, ""), (6, "Peak")])
+def test_no_title_of_a_map_is_cut_off(lon, lat, count, shared, monkeypatch):
+    cells, figures = xr.Dataset(coords={"lon": ("site", [0.0, lon]), "lat": ("site", [45.0, 45 + lat])}), []
+    monkeypatch.setattr(style, "show", lambda figure, alt: figures.append(figure))
+    maps.fields(cells, {f"At {k} K of warming": [1.0, 2.0] for k in range(count)}, "", shared)
+    style.png(figure := figures[0])
+    for axes in figure.axes:
+        assert figure.bbox.padded(0.5).count_contains(axes.get_tightbbox().corners()) == 4
