@@ -280,7 +280,7 @@ elif example:
     ]
     say(
         "This study names no `models`, so we make up three to see the tests at work. The first is right: it "
-        "is other years of the same simulation. The second varies 30% too much, and the third has its days in a "
+        "is other summers of the same simulation. The second varies 30% too much, and the third has its days in a "
         "random order.\n\n"
         + multimethod.validation_table(pd.concat(tests))
     )

@@ -24,6 +24,7 @@ mpl.rcParams.update(
         "font.size": 10,
         "axes.titlesize": 10,
         "legend.fontsize": 9,
+        "figure.constrained_layout.h_pad": 0.06,
         "legend.frameon": False,
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -46,7 +47,7 @@ def legend(figure: Figure) -> None:
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries and not figure.legends:
-        rows = 1 + (sum(len(label) + 8 for label in entries) > 125)
+        rows = 1 + (sum(len(label) + 10 for label in entries) > 120)
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=-(-len(entries) // rows))
 
 
