@@ -1,7 +1,6 @@
 """Fixtures for all tests."""
 
 import os
-import runpy
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
@@ -132,15 +131,6 @@ def cluster() -> Iterator[Any]:
         silence_logs=50,
     ) as running:
         yield running
-
-
-@pytest.fixture(scope="session")
-def plain_copula() -> Any:
-    """The plain NumPy simulator in ../shared/yardstick, written apart from heatlib."""
-    path = Path(__file__).resolve().parents[2] / "shared" / "yardstick" / "plain_copula.py"
-    if not path.is_file():
-        pytest.skip("needs ../shared/yardstick")
-    return SimpleNamespace(**runpy.run_path(str(path)))
 
 
 @pytest.fixture(scope="session")
