@@ -72,9 +72,10 @@ def map(
     return results
 
 
-def _finish(calls: dict[int, Callable[[], T]], free: list[Submit]) -> Iterator[tuple[int, T]]:
+def _finish(calls: dict[int, functools.partial[T]], free: list[Submit]) -> Iterator[tuple[int, T]]:
     """Give each call to a slot as soon as one is ``free``, and yield its number and result when it ends."""
-    waiting, running = deque(calls), {}
+    waiting = deque(calls)
+    running: dict[Future[T], tuple[int, Submit]] = {}
     while waiting or running:
         while waiting and free:
             k, submit = waiting.popleft(), free.pop()

@@ -38,7 +38,7 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 def write_netcdf(path: Path, main: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None) -> None:
     """Write ``main`` at the root of a NetCDF file, and each of ``groups`` as a group."""
     buffer = io.BytesIO()  # HDF5 does not fail cleanly on a full disk, so it only ever writes to memory
-    for name, dataset in {None: main, **(groups or {})}.items():
+    for name, dataset in [(None, main), *(groups or {}).items()]:
         plain = _with_attrs(dataset, _encode_attrs)
         plain.to_netcdf(buffer, engine="h5netcdf", mode="a" if name else "w", group=name)
     write_bytes(path, buffer.getbuffer())
@@ -134,7 +134,8 @@ def _as_text(cell: Any) -> Any:
 def _with_attrs(dataset: xr.Dataset, convert: Callable[[Mapping], dict]) -> xr.Dataset:
     """A copy with all attributes converted, and without an input file's encoding, which may pack values lossily."""
     dataset = dataset.drop_encoding().copy()
-    for part in (dataset, *dataset.variables.values()):
+    parts: list[Any] = [dataset, *dataset.variables.values()]
+    for part in parts:
         part.attrs = convert(part.attrs)
     return dataset
 
