@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from heatlib import attribution, copula
-from heatlib.attribution import check, margins, matching, montecarlo
+from heatlib.attribution import check, excess, margins, matching, montecarlo
 from heatlib.attribution.question import Question
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
@@ -139,6 +140,22 @@ class Generator:
         climates = margins.climate(*fits, record["gmst"], start, exponent, gumbel)
         return check.as_recorded(climates, record["anomaly"], record["adjusted"])
 
+    @cached_property
+    def _for_windows(self) -> montecarlo.Region:
+        if self.region.excess is not None or "climatology" not in self.data:
+            return self.region
+        record = self.data.sel(world="factual", drop=True).isel(year=self.data["in_fit"].values)
+        climates = self.by_year(record.assign(anomaly=record["adjusted"]))  # on the scale on which summers are counted
+        copier = check.Copier(self.dependence, climates, self.region, self.cycle)
+        rng = copula.generator(self.job.study.seed, 15)
+        means = [np.average(copier(rng), 0, self.region.weights) for _ in range(excess.COPIES)]
+        copies = xr.DataArray(np.array(means) + self.region.normal, dims=("copy", "year", "day"))
+        return replace(self.region, excess=excess.of(copies, self.data, self.job.study.seasonal_cycle))
+
+    def region_for(self, question: Question) -> montecarlo.Region:
+        """The ``region``, with its :mod:`~heatlib.attribution.excess` if the ``question`` is about any window."""
+        return self._for_windows if any(target.windows for target in question.targets) else self.region
+
     def count(self, question: Question, central: int, each: int, stream: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
         """Simulate summers, the hot ones more often, and count them with their weights.
 
@@ -154,8 +171,8 @@ class Generator:
         common: dict = self.job.brief(central + each * len(self.copulas)) | {"tilted": True, "stream": stream}
 
         def run(dependence: Any, cycle: xr.DataArray | None, summers: int, draws: bool) -> xr.Dataset:
-            given = self.climates(question.warming, draws), self.region, summers, question.targets, self.job.study.seed
-            return montecarlo.count(dependence, *given, cycle=cycle, **common)
+            given = self.climates(question.warming, draws), self.region_for(question), summers, question.targets
+            return montecarlo.count(dependence, *given, self.job.study.seed, cycle=cycle, **common)
 
         drawn = run(self.copulas, self.cycles, each, True)
         if central:

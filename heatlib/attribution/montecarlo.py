@@ -32,6 +32,7 @@ class Region:
     min_days: int = 3
     area_fraction: float = 0.6
     normal: NDArray | None = None  #: the region's normal temperature (day) in degC, which windows need
+    excess: NDArray | None = None  #: K that are taken off a window of each length; see :mod:`~.excess`
 
     def __post_init__(self) -> None:
         copula.check_counts(days=self.days, min_days=self.min_days)
@@ -83,12 +84,14 @@ class _Scorer:
 
     def __init__(self, tables: NDArray, region: Region, targets: Sequence[Target]) -> None:
         self.tables, self.targets, self.coords, limits = tables, targets, region.threshold.coords, region.limits
-        rule = region.weights.values, region.min_days, region.area_fraction
+        self.excess, rule = region.excess, (region.weights.values, region.min_days, region.area_fraction)
         self.find = heatwaves.Finder(heatwaves.locate(tables, limits), *rule, tables, limits)
         self.summers = Summers(tables, self.find.share, region.normal, {k for t in targets for k in t.windows})
 
     def __call__(self, placed: NDArray, functions: bool = True) -> tuple[dict[str, NDArray], NDArray]:
         found, values = self.find(placed), self.summers(placed)
+        if self.excess is not None:
+            values |= {name: values[name] - self.excess[days - 1] for name, days in self.summers.windows.items()}
         cell = (found[:, 0] * placed.shape[1] + found[:, 1]).astype(int)
 
         def highest(of_events: NDArray) -> NDArray:

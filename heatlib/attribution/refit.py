@@ -175,8 +175,9 @@ def _brief(generator: Generator) -> Generator:
 def headline(generator: Generator, question: Question, data: xr.Dataset, curved: bool = False) -> pd.DataFrame:
     """The headline's row of ``event.csv``, from the generator that :func:`varied` gives."""
     climates = question.warming.sel(climate=[COUNTERFACTUAL, question.reference])
-    other = varied(_brief(generator), data, float(climates[1]), curved)
-    return steps.answer(other, replace(question, targets=question.targets[:1], warming=climates)).rows[:1]
+    question = replace(question, targets=question.targets[:1], warming=climates)
+    brief = replace(_brief(generator), region=generator.region_for(question))
+    return steps.answer(varied(brief, data, float(climates[1]), curved), question).rows[:1]
 
 
 def both_ways(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:

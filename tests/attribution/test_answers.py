@@ -69,6 +69,24 @@ def test_the_rarest_window_of_some_years_comes_once_in_those_years(model, summer
     np.testing.assert_allclose(table["temperature_change"], 2, atol=0.05)
 
 
+def test_windows_are_as_hot_as_the_records_where_the_model_makes_them_too_hot(model):
+    """Each summer of the record has its hottest day 1.5 K cooler than the model would, which 30 days hardly feel."""
+
+    def with_record(days):
+        days, normal = days.expand_dims(world=["factual"]), xr.DataArray(NORMAL, dims="day") + 0 * model.data["weight"]
+        return replace(model, data=model.data.assign(anomaly=days, adjusted=days, climatology=normal, in_fit=every))
+
+    own, asks = model.replicate(3).drop_vars("world", errors="ignore"), asked(Target({"window_1": 35.0}))
+    every, celsius = own["year"] > 0, own.mean("site") + xr.DataArray(NORMAL, dims="day")
+    capped = own - (celsius - celsius.max("day") + 1.5).clip(0)
+    plain, cooled = (with_record(days) for days in (own, capped))
+    before, after = (one.region_for(asks).excess for one in (plain, cooled))
+    assert abs(before).max() < 0.5 and after[0] == pytest.approx(1.5, abs=0.5) and abs(after[29]) < 0.3
+    hotter = asked(Target({"window_1": 35.0 + after[0]}))
+    chances = [steps.answer(*pair).headline["p_factual"] for pair in ((cooled, asks), (model, hotter))]
+    assert chances[0] == pytest.approx(chances[1], rel=0.01)
+
+
 def test_a_rarest_window_beyond_the_upper_bound_borrows_no_chance_from_other_lengths(model):
     """No day is hotter than the warmest normal and the GEV's bound, 25 + 10.3 + exp(0.6) / 0.15 = 47.4 degC."""
     row = steps.answer(model, dated([48, 30, 28, 26])).headline
