@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from heatlib.base.errors import InputError
-from heatlib.readers.formats.names import CF_NAMES
+from heatlib.readers.formats.names import CF_NAMES, ID, LABEL
+from heatlib.readers.formats.tables import has
 from heatlib.readers.notes import one_line
 from heatlib.readers.options import BUILT_IN, DATA_SUFFIXES
 
@@ -70,6 +71,8 @@ def _write(key: str, value: Any, folder: Path, quantity: str) -> Path:
         value = value.rename("gmst").rename_axis(value.index.name or "year")
     elif key.startswith("gmst") and isinstance(value, pd.DataFrame) and "year" not in value:
         value = value.rename_axis("year") if value.index.isin(range(1000, 3000)).all() else value
+    elif key == "stations" and isinstance(value, pd.DataFrame) and not has([*map(str, value)], ID + LABEL):
+        value = value.rename_axis(value.index.name or "station")
     if isinstance(value, pd.Series | pd.DataFrame):
         table = value.to_frame(value.name or "value") if isinstance(value, pd.Series) else value
         counts_rows = table.index.names == [None] and table.index.dtype.kind == "i"

@@ -11,7 +11,7 @@ from heatlib.gev import steps as tail
 from heatlib.readers import inputs
 from heatlib.readers.assembling.assembly import event_season
 from heatlib.readers.notes import WARNING, some
-from heatlib.record import anomalies, design, worlds
+from heatlib.record import anomalies, design, events, worlds
 from heatlib.record import steps as record
 from heatlib.studies import models, synthetic
 from heatlib.studies.study import Study
@@ -66,6 +66,17 @@ def _largest(data: xr.Dataset, job: Job) -> list[str]:
     return [title, *_indented(shown[columns].rename(columns=heads))]
 
 
+def _no_heatwave(data: xr.Dataset, study: Study) -> str:
+    """Why the date of ``event`` is in no regional heatwave."""
+    one = data.sel(world="factual")
+    area = events.area_in_heatwave(one["anomaly"], one["threshold"], one["weight"], study.min_days)
+    share = area.where(one["date"] == study.event).max().item()
+    return (
+        f"That day is in no regional heatwave: {share:.0%} of the area was hot for `min_days`, and `area_fraction` "
+        f"asks for {study.area_fraction:.0%}. So it is judged by its windows."
+    )
+
+
 def _chapter_one(temperatures: xr.Dataset, job: Job, lines: list[str]) -> None:
     """Add to `lines` what the steps find, so that an error can follow the events it might have meant."""
     field = record.to_anomalies(temperatures, job)
@@ -77,13 +88,16 @@ def _chapter_one(temperatures: xr.Dataset, job: Job, lines: list[str]) -> None:
     data = record.define(field, job)
     require_fittable(data)
     question = attribution.ask(data, job)
-    doubts = [record.lopsided(data, job), note := record.named_event(data, job)["note"] if job.study.event else ""]
+    named = record.named_event(data, job) if job.study.event else {"note": ""}
+    doubts = [record.lopsided(data, job), note := named["note"]]
     if (highest := float(np.max(question.warming))) > job.study.max_warming:
         doubts.append(f"The question reaches {highest:.1f} K of warming, beyond `max_warming`. Raise that.")
     lines += [WARNING + doubt for doubt in doubts if doubt]
     if job.study.event:
         table = record.named_windows(data, job).drop(columns=["level", "year"])
         lines += [f"The windows of {job.study.event_words}, with the region's mean in degC:", *_indented(table)]
+        if isinstance(job.study.event, str) and not (named["regional"] or named["at_least"]):
+            lines.append(_no_heatwave(data, job.study))
     lines.append(f"A run will attribute {question.subject}. {question.note.replace(note, '')}".strip())
     for name, model in models.studies(job.study).items():
         with models.about(name):

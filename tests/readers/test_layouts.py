@@ -223,3 +223,17 @@ def test_archives_are_known_by_content_and_sizes_are_limited(network, save, read
     for path in (plain, packed, save(gzip.compress(plain.read_bytes()), "data.gz")):
         with pytest.raises(InputError, match="the limit for one table"):
             read(path)
+
+
+@pytest.mark.parametrize("header", ["일시 지점 경도 위도 최고기온(°C)", "date 区站号 经度 纬度 日最高气温"])
+def test_east_asian_headers(header, network, save, read):
+    found = read(save(csv(network.set_axis(header.split(), axis=1)), "data.csv"))
+    assert_reads_as(found, network)
+    assert found["name"].values.tolist() == network["station"][:3].tolist()
+
+
+def test_refusals_of_unknown_layouts_point_to_the_data_frame(network, save, read):
+    turned = network.astype({"date": str}).pivot(index=["station", "lon", "lat"], columns="date", values="tmax")
+    for content in (turned.to_csv(), csv(network.drop(columns=["lon", "lat"]))):
+        with pytest.raises(InputError, match="Any other layout"):
+            read(save(content, "data.csv"))

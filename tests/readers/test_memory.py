@@ -87,3 +87,9 @@ def test_the_five_lines_of_the_book_run(network, tmp_path, gmst_table, monkeypat
     exec(example, names := {})
     np.testing.assert_array_equal(names["fit"]["tasmax"].values.ravel(), network["tmax"])
     assert len(list(filter(None, example.splitlines()))) == 5
+
+
+def test_positions_may_be_indexed_by_station(network, given):
+    places = network[:3].set_index("station")[["lon", "lat"]].rename_axis(None)
+    found = given(TABLES["wide"](network), stations=places)
+    np.testing.assert_array_equal(found["tasmax"].values.ravel(), network["tmax"])

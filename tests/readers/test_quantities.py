@@ -133,3 +133,11 @@ def test_places_are_not_taken_for_quantities(network, save, read):
     np.testing.assert_array_equal(values(read(folder)), network["tmax"])
     path = save(csv(network.rename(columns={"tmax": "Максимум Tmax"})), "two scripts/a.csv")
     np.testing.assert_array_equal(values(read(path)), network["tmax"])
+
+
+def test_temperatures_aloft_and_of_the_ground_are_refused(field, save, read):
+    ground = field()
+    ground["tasmax"].attrs["standard_name"] = "surface_temperature"
+    for name, data in {"ground.nc": ground, "aloft.nc": field().expand_dims(pressure_level=[850.0])}.items():
+        with pytest.raises(InputError, match="is not the air temperature near the ground"):
+            read(save(data, name))

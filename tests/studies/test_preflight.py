@@ -86,3 +86,10 @@ def test_a_gap_in_the_event_is_a_warning_and_its_windows_are_listed(record, stud
     said = " ".join(preflight.check(study(event="2018-08-02")).split())
     assert "Warning: The heatwave borders on a day on which values are missing" in said and "at least 3 days" in said
     assert f"3 2018-08-01 2018-08-03 {record['2018-08-01':'2018-08-03'].values.mean():.2f} True" in said
+
+
+def test_a_hot_day_outside_the_heatwaves_is_answered_and_told_its_share(study):
+    said = preflight.check(study(event="2019-07-12"))
+    assert "50% of the area was hot for `min_days`, and `area_fraction` asks for 60%" in said
+    assert "A run will attribute a hot spell of any length" in said
+    assert "in no regional heatwave" not in preflight.check(study(event="2018-08-02"))

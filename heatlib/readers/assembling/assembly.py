@@ -17,7 +17,7 @@ from heatlib.readers.formats.fields import GLANCE_BYTES, read_fields
 from heatlib.readers.formats.grids import LAT_CORNERS, LON_CORNERS
 from heatlib.readers.formats.stations import read_stations
 from heatlib.readers.notes import WARNING, Notes, some, spans
-from heatlib.readers.options import InputOptions, expand
+from heatlib.readers.options import OTHER_LAYOUTS, InputOptions, expand
 from heatlib.record import sites as geometry
 from heatlib.record.regions import contiguous, wrap
 from heatlib.record.screening import COLUMNS, screen
@@ -49,7 +49,8 @@ def _members(key: str, selection: Selection) -> list[World]:
     elif texts:
         records += read_stations(texts, selection)
     if not records:
-        raise InputError(f"`{key}` holds no daily temperatures ({some(path.name for path in paths)}). Check the path.")
+        given = some(path.name for path in paths)
+        raise InputError(f"`{key}` holds no daily temperatures ({given}). Check the path.\n{OTHER_LAYOUTS}")
     members = {record.run.member for record in records}
     if not options.pools_members:
         return [World(key, records, options, notes)]

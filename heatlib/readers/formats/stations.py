@@ -163,7 +163,8 @@ def read_stations(paths: list[Path], selection: Selection) -> list[Record]:
     if unplaced and not any(map(any, places)):
         raise InputError(
             f"No position is known for {some(unplaced)}. Set `stations` to a table with the columns station, lon and "
-            "lat, or to the service's own station list. If a column was misunderstood, set `columns` or `variable`."
+            f"lat, with rows like `{unplaced[0]},LON,LAT`, or to the service's own station list. If a column was "
+            f"misunderstood, set `columns` or `variable`.\n{OTHER_LAYOUTS}"
         )
     notes.name("Stations without a position (add them to `stations`), dropped", unplaced)
     return [_record(data, own, selection) for data, own in found]

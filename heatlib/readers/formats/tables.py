@@ -27,7 +27,7 @@ def split_label(label: str) -> tuple[str, str]:
     bracket = re.search(r"[(\[](.*?)[)\]]", label)
     name = unicodedata.normalize("NFKD", re.sub(r"[(\[].*?[)\]]", "", label).casefold())
     name = re.sub(r"^[\u2e80-\u9fff]+/(?=[a-z])", "", name)  # of a name in two scripts, the English one
-    return "".join(filter(str.isalnum, name)), bracket[1].strip() if bracket else ""
+    return unicodedata.normalize("NFC", "".join(filter(str.isalnum, name))), bracket[1].strip() if bracket else ""
 
 
 def key_of(label: str) -> str:

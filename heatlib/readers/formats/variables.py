@@ -50,7 +50,8 @@ def called(variable: xr.DataArray) -> str:
 
 def statistic(variable: xr.DataArray) -> str:
     """`maximum`, `minimum`, `mean`, `snapshot`, `other` (not the air's) or nothing, by name and attributes."""
-    if re.search(names.NOT_AIR, f"{variable.name} {_words(variable)}".lower()):
+    elsewhere = names.PRESSURE_LEVELS & {*variable.coords} or variable.attrs.get("standard_name") == names.SKIN
+    if elsewhere or re.search(names.NOT_AIR, f"{variable.name} {_words(variable)}".lower()):
         return "other"
     described = re.search(r"\b(max|min)(?:imum)?\b|\b(mea|ave)(?:n|rage)\b(?!.*\b(?:max|min))", _words(variable))
     signs = [statistic_named(str(name)) for name in (variable.name, variable.attrs.get("long_name"))]
@@ -129,7 +130,7 @@ def require_quantity(kind: str, label: str, options: InputOptions, notes: Notes)
     faults = {
         "mean": f"is a daily mean, not a {wanted}.{remedy}",
         "snapshot": f"is one reading a day (a snapshot), not a {wanted}.",
-        "other": "is not the air temperature.",
+        "other": "is not the air temperature near the ground.",
         "": f"is not marked as a daily {wanted}.",
     }
     if kind != wanted:

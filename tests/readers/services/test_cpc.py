@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 
+from heatlib import cli
 from heatlib.base.errors import InputError
 from heatlib.readers.inputs import downloads, glance, load
 from heatlib.readers.services import download
 from heatlib.studies.study import Study
+from heatlib.studies.study import load as study_in
 
 SETTINGS = {"source": "cpc", "region": [2, 3.5, 47, 48], "years": [1990, 2019], "season": [7], "screening": False}
 MISSING_DAY = "1992-07-31"
@@ -110,3 +113,12 @@ def test_an_answer_that_is_no_grid_is_not_kept(server):
         load(Study(**SETTINGS))
     server.files["/cpc/tmax.1990.nc"] = subset
     assert_true(load(Study(**SETTINGS)))
+
+
+def test_a_study_file_is_checked_before_and_after_its_download(tmp_path, capsys):
+    (path := tmp_path / "study.yml").write_text(yaml.safe_dump(SETTINGS | {"quantity": "minimum"}))
+    assert cli.main(["check", str(path)]) == 0 and "will download:\n  - NOAA CPC" in capsys.readouterr().out
+    downloads(study_in(path), online=True)
+    assert cli.main(["check", str(path)]) == 0
+    said = capsys.readouterr().out
+    assert "5 grid cells, 1990-2019" in said and "tmin (Daily minimum" in said and "A run will attribute" in said
