@@ -136,8 +136,8 @@ def test_places_are_not_taken_for_quantities(network, save, read):
 
 
 def test_temperatures_aloft_and_of_the_ground_are_refused(field, save, read):
-    ground = field()
-    ground["tasmax"].attrs["standard_name"] = "surface_temperature"
+    ground = field().rename(tasmax="tsmax")
+    ground["tsmax"].attrs["long_name"] = "Daily Maximum Surface Temperature"
     for name, data in {"ground.nc": ground, "aloft.nc": field().expand_dims(pressure_level=[850.0])}.items():
         with pytest.raises(InputError, match="is not the air temperature near the ground"):
             read(save(data, name))

@@ -155,18 +155,11 @@ def read_table(path: Path, column: str | None, setting: str, options: InputOptio
     return series[~series.index.duplicated()].dropna().sort_index().rename(label)
 
 
-def _read(options: InputOptions, world: str, notes: Notes, glance: bool) -> pd.Series:
-    key = "gmst" if world == "factual" else "gmst_counterfactual"
-    column = getattr(options, f"{key}_column")
-    paths = expand(options, key) or expand(options, "gmst")
-    if not paths:
-        raise InputError("`gmst` is not set. Give a table of global mean temperature by year, or monthly tas fields.")
-    fields = [path for path in paths if netcdf.is_array_file(path)]
+def _read(paths: list[Path], key: str, options: InputOptions, notes: Notes, glance: bool) -> pd.Series:
+    column, fields = getattr(options, f"{key}_column"), list(filter(netcdf.is_array_file, paths))
     paths = [path for path in paths if _names(options.member, path.name)] or paths
-    if world != "factual" and not (options.gmst_counterfactual or column or fields):
-        raise InputError(
-            "The counterfactual world has no GMST. Set `gmst_counterfactual` or `gmst_counterfactual_column`."
-        )
+    if key != "gmst" and not (options.gmst_counterfactual or column or fields):
+        raise InputError(f"The counterfactual world has no GMST. Set `{key}` or `{key}_column`.")
     if fields:
         series = read_global_means(fields, key, options, notes, glance)
     elif len(paths) > 1:
@@ -191,14 +184,15 @@ def _read(options: InputOptions, world: str, notes: Notes, glance: bool) -> pd.S
 
 def read_members(options: InputOptions, world: str, members: list[str], notes: Notes, glance: bool) -> list[pd.Series]:
     """Yearly GMST in degC, or in K from the files' own reference, for each member: its own, or one that all share."""
-    if not options.pools_members:
-        return [_read(options, world, notes, glance)]
     key = "gmst" if world == "factual" else "gmst_counterfactual"
-    fields = [path for path in expand(options, key) or expand(options, "gmst") if netcdf.is_array_file(path)]
-    if fields and len(members_in(fields, key, options)) < 2:
-        return [_read(options.model_copy(update={"member": None}), world, notes, glance)] * len(members)
+    if not (paths := expand(options, key) or expand(options, "gmst")):
+        raise InputError("`gmst` is not set. Give a table of global mean temperature by year, or monthly tas fields.")
+    if not options.pools_members:
+        return [_read(paths, key, options, notes, glance)]
+    if (fields := list(filter(netcdf.is_array_file, paths))) and len(members_in(fields, key, options)) < 2:
+        return [_read(paths, key, options.model_copy(update={"member": None}), notes, glance)] * len(members)
     quiet = Notes()  # of each member it would say that the others' files are not used
-    found = [_read(options.model_copy(update={"member": name or None}), world, quiet, glance) for name in members]
+    found = [_read(paths, key, options.model_copy(update={"member": name or None}), quiet, glance) for name in members]
     notes.extend(line for line in quiet.lines() if "another world or member" not in line)
     return found
 

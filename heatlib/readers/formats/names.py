@@ -49,12 +49,11 @@ CF_NAMES = {"maximum": "tasmax", "minimum": "tasmin", "mean": "tas"}
 USUAL_HOURS = {"maximum": 15, "minimum": 5, "mean": 12}
 #: Temperatures that are not the air's. Unlike the others, this pattern is searched for in names and descriptions.
 NOT_AIR = (
-    r"\b(d2m|skt|stl\d|sst|tdps|utci)\b|dew.?p(oin)?t|wet.?bulb|heat.?index|humidex|thermal.climate"
+    r"\b(d2m|skt|stl\d|sst|tsmax|tsmin|tdps|utci)\b|dew.?p(oin)?t|wet.?bulb|heat.?index|humidex|thermal.climate"
     r"|(skin|soil|grass|(sea|land).surface|apparent|radiant|potential|virtual).(m..\w* )?temp"
 )
 #: Coordinates that put a temperature at a level of the free atmosphere.
 PRESSURE_LEVELS = {"plev", "pressure_level", "isobaricInhPa"}
-SKIN = "surface_temperature"  #: as a CF standard name, it means the ground's
 
 #: What `columns` can name: the header that the column is given, and the names that then lose their meaning.
 ROLES = {

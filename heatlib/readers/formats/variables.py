@@ -50,8 +50,9 @@ def called(variable: xr.DataArray) -> str:
 
 def statistic(variable: xr.DataArray) -> str:
     """`maximum`, `minimum`, `mean`, `snapshot`, `other` (not the air's) or nothing, by name and attributes."""
-    elsewhere = names.PRESSURE_LEVELS & {*variable.coords} or variable.attrs.get("standard_name") == names.SKIN
-    if elsewhere or re.search(names.NOT_AIR, f"{variable.name} {_words(variable)}".lower()):
+    if names.PRESSURE_LEVELS & {*variable.coords}:
+        return "other"
+    if re.search(names.NOT_AIR, f"{variable.name} {_words(variable)}".lower()):
         return "other"
     described = re.search(r"\b(max|min)(?:imum)?\b|\b(mea|ave)(?:n|rage)\b(?!.*\b(?:max|min))", _words(variable))
     signs = [statistic_named(str(name)) for name in (variable.name, variable.attrs.get("long_name"))]
