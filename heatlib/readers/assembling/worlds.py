@@ -108,7 +108,7 @@ class World:
         months, starting = 100 * years + self.months[-1], defaultdict(list)
         for record in self.records:
             starting[years[np.isin(months, record.days // 100)].min(initial=9999)].append(record)
-        found, seen, old = {}, set(), ""
+        found, seen, old = {}, set[str | int](), ""
         for year in np.intersect1d(years, list(starting)).tolist():
             ids = {site for record in starting[year] for site in record.sites["index" if record.is_grid else "id"]}
             new = some(sorted(map(_product, starting[year])))
