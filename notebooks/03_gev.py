@@ -295,7 +295,7 @@ def build(data: dict[str, np.ndarray]) -> pm.Model:
         room = 1 + shape * (d["maxima"] - mu) * pt.exp(-log_sigma)
         inside = pt.where(room > BRINK, room, BRINK)
         gumbel = (pt.log(inside) + (room - inside) / BRINK) / shape
-        log_density = -log_sigma - (1 + shape) * gumbel - pt.exp(-gumbel)
+        log_density = -log_sigma - pt.log(inside) - gumbel - pt.exp(-gumbel)
         pm.Potential("likelihood", d["present"] * log_density)
     return model
 

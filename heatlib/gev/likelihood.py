@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 
 #: Below this value of 1 + xi z, its logarithm goes on as a straight line. A sampler that runs into the sharp upper
 #: bound diverges; this slope turns it back. The probability affected is BRINK ** (1 / |xi|), or 2e-7 at xi = -0.3.
+#: The density is that of the bent residual, so it integrates to one and no chain can gain by passing the bound.
 BRINK = 0.01
 
 
@@ -24,8 +25,8 @@ def gumbel(x: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> NDAr
 
 def logpdf(x: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> NDArray:
     """The log density, per K. A negative ``xi`` bounds the upper tail, as in the paper and unlike SciPy."""
-    v = gumbel(x, mu, sigma, xi)
-    return -np.log(sigma) - (1 + np.asarray(xi)) * v - np.exp(np.minimum(-v, 50))
+    v = gumbel(x, mu, sigma, xi).clip(-50)
+    return -np.log(sigma) - np.maximum(np.asarray(xi) * v, np.log(BRINK)) - v - np.exp(-v)
 
 
 def quantile(p: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> NDArray:
