@@ -164,4 +164,4 @@ def test_a_model_that_later_steps_cannot_follow_is_refused(small, name, message)
 def test_the_softened_density_integrates_to_one_at_any_shape(xi):
     """If it grew past the bound, a chain could settle there."""
     x = np.sinh(np.linspace(-16, 16, 400_001)) / 10 - 1 / xi
-    assert np.trapezoid(np.exp(likelihood.logpdf(x, 0, 1, xi)), x) == pytest.approx(1, abs=1e-3)
+    assert np.trapezoid(np.exp(gev_likelihood.logpdf(x, 0, 1, xi)), x) == pytest.approx(1, abs=1e-3)
