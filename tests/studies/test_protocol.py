@@ -65,7 +65,9 @@ def test_a_pooled_model_is_asked_about_the_same_region_and_an_event_as_rare(fit)
     assert model.data.sizes["year"] == 210 and model.data["lat"].values.tolist() == fit.data["lat"].values.tolist()
     assert model.study.event_return_period == fit.answers["return_period"].iloc[0]
     assert set(model.events["member"]) == {"r1i1p1f1", "r2i1p1f1", "r3i1p1f1"}
-    severest = model.events.loc[model.events["severity"].idxmax()]  # its storyline must find the right member
+    gmst = model.data["gmst"].sel(world="factual")
+    warm = model.events[model.events["year"].isin(gmst["year"].values[gmst >= (gmst.min() + gmst.max()) / 2])]
+    severest = warm.loc[warm["severity"].idxmax()]  # its storyline must find the right member
     assert model.storyline().set_index("climate")["severity"][model.story.own] == pytest.approx(severest["severity"])
 
 
