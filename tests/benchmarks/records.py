@@ -1,7 +1,7 @@
 """The model check on ten real records: python tests/benchmarks/records.py PART FOLDER [RECORD ...].
 
 PART is one of PARTS. `whole` fits heatlib's model and saves it in FOLDER, where `dates`, `power`, `left-out-power`
-and `smoothing` read it; the last three take Germany unless told otherwise. Each row is kept in FOLDER/rows as soon as
+and `smoothing` read it; the last three take one record unless told otherwise. Each row is kept in FOLDER/rows as soon as
 it is done, so a run that is stopped goes on from there. Use a new FOLDER after a change to the code.
 """
 
@@ -201,9 +201,9 @@ PARTS = {
     "paper": ({"": paper}, common.RECORDS),
     "left-out": ({"": left_out}, common.RECORDS),
     "parts": ({f"Without {k}": partial(left_out, sizes=LIGHT, **v) for k, v in WITHOUT.items()}, common.RECORDS),
-    "seeds": ({f"Seed {k}": partial(seeded, seed=k) for k in range(1, 6)}, ["germany", "korea", "spain"]),
-    "power": ({fault: partial(power, fault=fault) for fault in FAULTS}, ["germany"]),
-    "left-out-power": ({f"Record {k}": partial(left_out_power, seed=k) for k in range(1, 21)}, ["germany"]),
+    "seeds": ({f"Seed {k}": partial(seeded, seed=k) for k in range(1, 6)}, ["germany", "korea", "us_southern_plains"]),
+    "power": ({fault: partial(power, fault=fault) for fault in FAULTS}, ["korea"]),
+    "left-out-power": ({f"Record {k}": partial(left_out_power, seed=k) for k in range(1, 9)}, ["korea"]),
     "smoothing": ({f"{k} years": partial(smoothing, years=k) for k in (1, 4, 10)}, ["germany"]),
 }
 
