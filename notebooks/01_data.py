@@ -400,12 +400,16 @@ words = (
 if len(observed):
     since = int(data["year"].max()) - 19
     largest = observed.nlargest(5, "severity")
-    shown = largest[["start", "end", *properties.HEATWAVE]].assign(
+    shown = largest[list(properties.HEATWAVE)].assign(
         duration=np.where(largest["at_least"], "at least ", "")
         + largest["duration"].astype(str)
     )
     words += f"Of the factual ones, {(observed['year'] >= since).sum()} came in {since} or later. The most severe:\n\n"
-    words += report.table(shown.rename(columns=properties.heading))
+    shown = shown.rename(columns=properties.heading)
+    shown.insert(
+        0, "Dates", list(map(dates.in_words, largest["start"], largest["end"]))
+    )
+    words += report.table(shown)
 say(words)
 if observed["ongoing"].any():
     say("The last heatwave is still under way, so its values can only grow.")

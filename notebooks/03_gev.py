@@ -301,7 +301,7 @@ def build(data: dict[str, np.ndarray]) -> pm.Model:
 
 
 # %% [markdown]
-# Two parts of the cell need a word. `BRINK` is explained under sampling, below. The other is the middle block.
+# Two parts of the cell need a word. One is `BRINK`, which we explain under sampling. The other is the middle block.
 #
 # Any map of departures is a weighted sum of fixed *patterns*, from one broad gradient to a chequerboard. (They are the
 # eigenvectors of the neighbour graph.) Equation (3.3) says that the weights are independent and normal, and smaller for

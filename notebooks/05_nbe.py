@@ -266,7 +266,7 @@ broad = trainer.train(bank)
 plot.network(broad.network)
 
 # %% [markdown]
-# **Figure 5.3.** This study's network. The orange boxes are the part that `build_network` makes.
+# **Figure 5.3.** This study's network. Orange marks the part that `build_network` makes.
 
 # %% [markdown]
 # By default the summaries are first reduced to their *principal components*, the combinations that vary most in the
@@ -353,8 +353,26 @@ ends = ["estimate", "low", "high", "bootstrap_low", "bootstrap_high"]
 shown = fitted[ends].sel(parameter=names).to_dataframe()[ends].to_numpy()
 in_prior = nbe.errors(bank["parameters"], fitted["estimate"]).std("record")
 left = fitted["sd"].sel(parameter=names) / in_prior.sel(parameter=names)
+meanings = {
+    "delta": "weight of the storms",
+    "theta": "range in space",
+    "omega": "direction",
+    "eta": "stretch",
+    "kappa": "range in time",
+    "lam": "storms a season",
+    "rho_s": "a storm's reach",
+    "rho_t": "a storm's length",
+    "nu": "smoothness in time",
+    "nugget": "a site's own share",
+    "slow": "slow field's share",
+    "kappa_slow": "slow field's range",
+    "feedback": "feedback",
+    "local": "local noise",
+    "local_growth": "growth of that noise",
+    "slowing": "slowing",
+}
 rows = {
-    "Parameter": [report.SYMBOLS[name] for name in names],
+    "Parameter": [f"{report.SYMBOLS[name]}, {meanings[name]}" for name in names],
     "Estimate (95% interval)": [report.span(*row[:3], 3) for row in shown],
     "Spread left": [f"{share:.0%}" for share in left.values],
     "Bootstrap": [" to ".join(report.number(v, 3) for v in row[3:]) for row in shown],

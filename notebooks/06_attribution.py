@@ -312,6 +312,9 @@ plot.model_check(comparison, checked)
 # so many, a few will leave the grey band of ±2 by chance; the check fails only beyond the dashed lines.
 
 # %% [markdown]
+# The copula was not fitted to a counterfactual world or to years that were left out. If the study has either, their
+# copies also vary with the error of the fit, which makes their scores smaller.
+#
 # In the names of the statistics, $u$ is the quantile above which a day counts as hot, and *sd* is a standard deviation.
 # "8 days over 50%" counts the days a year on which half of the region has been hot for eight days running.
 #
