@@ -391,12 +391,9 @@ plot.timeline(table, data["year"], unknown)
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
 observed = table[table["world"] == "factual"]
-counts = (
-    f"{(table['world'] == w).sum()} in the {w} world" for w in data["world"].values
-)
-words = (
-    f"The {data.sizes['year']} seasons hold these heatwaves: {' and '.join(counts)}. "
-)
+words = f"Heatwaves in the record's {data.sizes['year']} seasons: {len(observed)}. "
+if data.sizes["world"] > 1:
+    words += f"That is in the factual world; the counterfactual one has {len(table) - len(observed)}. "
 if len(observed):
     since = int(data["year"].max()) - 19
     largest = observed.nlargest(5, "severity")
@@ -404,7 +401,8 @@ if len(observed):
         duration=np.where(largest["at_least"], "at least ", "")
         + largest["duration"].astype(str)
     )
-    words += f"Of the factual ones, {(observed['year'] >= since).sum()} came in {since} or later. The most severe:\n\n"
+    recent = (observed["year"] >= since).sum()
+    words += f"Of the {len(observed)}, {recent} came in {since} or later. The most severe:\n\n"
     shown = shown.rename(columns=properties.heading)
     shown.insert(
         0, "Dates", list(map(dates.in_words, largest["start"], largest["end"]))

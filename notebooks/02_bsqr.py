@@ -539,7 +539,7 @@ if not study.seasonal_cycle:
     words += "This study has `seasonal_cycle: false`, as the paper does, so the step changes nothing. "
 say(
     words
-    + "The [case studies](../book/cases.md) show the same picture for real networks."
+    + "The [case studies](../book/cases.md) show the same picture for several real climates."
 )
 
 # %% [markdown]

@@ -473,7 +473,7 @@ once = np.log(seasons.sizes["year"])
 inside = ((low <= low["gumbel"]) & (low["gumbel"] <= high))[low["gumbel"] < once]
 say(
     f"Up to the level of once in the record's length ({once:.1f} on this scale), {float(inside.mean()):.0%} of the "
-    "diagonal lies inside the factual world's blue band. Further right, a handful of seasons decide the curve. Where "
+    "diagonal lies inside the first panel's blue band. Further right, a handful of seasons decide the curve. Where "
     "it falls below the diagonal, the observed records are milder than the fit expects."
 )
 

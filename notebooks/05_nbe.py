@@ -392,6 +392,13 @@ say(
     + " With so few sites, the parameters of space that they cannot show are fixed, and left out of the table."
     * (len(trainer.xy) <= 2)
 )
+flat = broad.score.index[~broad.score["identified"]]
+if sharper := [name for name in flat if left.sel(parameter=name) < nbe.UNIDENTIFIED]:
+    say(
+        f"This record identifies {listed(sharper)}, although Figure 5.4 shows flatter clouds there. That figure is of "
+        "the first network, which has to serve the whole prior, records ruled by storms included. The later steps "
+        "need only tell apart records that are like ours, and so can pick up much weaker signs."
+    )
 for warning in result[""].attrs["warnings"]:
     say(report.box("warning", warning))
 if not result[""].attrs["warnings"]:
@@ -432,6 +439,21 @@ dependence.memory(record.isel(site=few), {"fitted copula": made_up})
 # %% [markdown]
 # **Figure 5.5.** Memory, hot summers and, with several sites, their spread. The record's curves rest on few years, and
 # the copula is fitted to warm and hot days only, so some gaps are to be expected.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+both = [
+    u.transpose("year", "day", "site").values for u in (record.isel(site=few), made_up)
+]
+many = [np.sum(dependence.hot_summers(u)[1] >= 0.05) - 1 for u in both]
+words = f"One season in twenty has at least {many[0]} hot days in the record, and {many[1]} in the fit. "
+if len(few) > 1:
+    wider = [dependence.spread(u)[1][-1] for u in both]
+    words += (
+        f"On the region's hottest days, these {len(few)} sites differ {wider[0]:.2f} times as much as on an average "
+        f"day in the record, and {wider[1]:.2f} times in the fit."
+    )
+say(words)
 
 # %% tags=["hide-input", "book-only"] jupyter={"source_hidden": true}
 # Simulates eight records from the fit, and measures each as the real one.
@@ -578,7 +600,7 @@ check_answer("5.4", answer, within=0.1)
 
 # %% [markdown] tags=["solution"]
 # **Solution.** A linear network must read a summary in the same way whether the storms are weak or strong. The
-# chapter's network can first recognise the storms, and then allow for them.
+# chapter's network can first recognise the storms, and then allow for them. How much that gains depends on the study.
 
 # %% tags=["solution"]
 def linear(shapes, outputs):

@@ -163,7 +163,7 @@ plot.summers(areas, study.area_fraction)
 
 # %% [markdown]
 # **Figure 6.1.** Twenty simulated summers, one a row. The weather is the same on both sides, and only the climate
-# differs. Orange days have a regional heatwave.
+# differs. Orange days have a regional heatwave, and a triangle marks each summer that has one.
 
 # %% [markdown]
 # The share of rows with orange estimates the chance that a summer has a heatwave. We call it $p_0$ in the
@@ -392,11 +392,12 @@ truth = synthetic.answer(generator, found.question)
 true_table, true_rows = (truth.table(), truth.rows) if truth else (None, None)
 
 # %% tags=["book-only"]
-plot.return_periods(table, true_table)
+outside = found.headline["extrapolated_counterfactual"]
+plot.return_periods(table.assign(extrapolated_counterfactual=outside), true_table)
 
 # %% [markdown]
 # **Figure 6.7.** Pick a level on a horizontal axis, and read how many years pass on average between summers that reach
-# it. The 95% bands are drawn for the counterfactual and for one warming only; `attribution.csv` has them all.
+# it. The 95% bands are drawn without warming and for one warming only; `attribution.csv` has them all.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -515,7 +516,7 @@ if "windows" in tables:
         say(
             f"The rarest window, in orange, is that of {rarest['days']} days. By itself it has a return period of "
             f"{report.number(rarest['return_period'])} years. A summer with some window as rare comes once in "
-            f"{report.number(row['return_period'])} years, and that is the figure to quote."
+            f"{report.number(row['return_period'])} years. That second figure is the fair one."
         )
 else:
     say(

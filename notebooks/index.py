@@ -143,11 +143,12 @@ if run.has("attribution"):
         told = run.load("evidence").attrs
         finding, today = told.get("finding", finding), told.get("today", "")
         more = '<a href="../summary.html">**One page to hand on**</a> · [More evidence on the event](evidence.ipynb)'
-    say("\n\n".join([*finding, verdict.split("**")[1] * passed, more]))
+    short = verdict.split("**")[1].replace("The model", "The statistical model")
+    say("\n\n".join([*finding, short * passed, more]))
     plot.event(first[(first["climate"] != "0 K") | (first.index == own.name)], truth)
     say(
         "**Figure.** How often such heat comes in each climate. A return period of 50 years is a chance of 1 in 50 "
-        f"each year. {prose.everyday(today)}"
+        f"each year. An arrow marks an interval without an upper end. {prose.everyday(today)}"
     )
     details["The numbers for each climate"] = (
         "The *probability ratio* is the chance with the warming over the chance without. The *attributable fraction* "

@@ -72,7 +72,7 @@ def fields(
     cells: xr.Dataset, values: Mapping[str, Any], alt: str, shared: str = "", columns: int = 3, **colours: Any
 ) -> None:
     """A map for each title in ``values``, as :func:`draw` makes it. With a label as ``shared``, they have one bar."""
-    height = min(style.WIDTH / min(columns, len(values)), 3.2) * 1.25
+    height = min(style.WIDTH / min(columns, len(values)), 3.2) + 0.65
     figure, panels = style.panels(len(values), columns, height, projection=projection(cells))
     everything = np.concatenate([np.ravel(v) for v in values.values()])
     for axes, (title, field) in zip(panels, values.items(), strict=True):
@@ -105,6 +105,6 @@ def hottest_spell(uniform: xr.DataArray, days: int = 5) -> xr.DataArray:
 def spells(cells: xr.Dataset, records: Mapping[str, xr.DataArray], days: int = 5) -> None:
     """The hottest spell of each named record of uniform values (year, day, site), as a row of daily maps."""
     hottest = {name: hottest_spell(uniform, days) for name, uniform in records.items()}
-    shown = {f"{name}, day {day + 1}": spell[day] for name, spell in hottest.items() for day in range(days)}
+    shown = {f"{name}\nday {day + 1}": spell[day] for name, spell in hottest.items() for day in range(days)}
     alt = f"Rows of daily maps of the hottest spell in each record: {', '.join(records)}."
     fields(cells, shown, alt, "Normal score of U", days, size=0.5, cmap="RdBu_r", clim=(-4, 4))

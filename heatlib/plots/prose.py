@@ -33,7 +33,8 @@ def everyday(words: str) -> str:
     """
     day = r"(\d{4}-(?:0\d|1[0-2])-\d\d)"
     words = re.sub(rf"\b{day}(?: to {day})?\b", lambda found: dates.in_words(*found.groups()), words)
-    return re.sub(r"(?<=\d) K\b(?! per)", " °C", words.replace(" K days", " degree-days").replace("≥", "of at least"))
+    words = words.replace(" K days", " degree-days").replace("≥", "of at least").replace("each K ", "each degree ")
+    return re.sub(r"(?<=\d) K\b(?! per)", " °C", words)
 
 
 def number(value: float, digits: int = 2) -> str:

@@ -81,7 +81,7 @@ def robustness(rows: pd.DataFrame) -> str:
         f"**The climate without warming is an extrapolation.** Even the coolest years of the record had "
         f"{own['coolest']:.2f} °C of global warming." * bool(own["zero_outside"]),
     ]
-    words.append(f"Other reasonable fits give these probability ratios: {others}." * bool(others and any(words)))
+    words.append(f"Fitted in other ways, the record gives these ratios: {others}." * bool(others and any(words)))
     return " ".join(filter(None, words))
 
 

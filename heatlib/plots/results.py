@@ -112,7 +112,7 @@ def summers(areas: Mapping[str, xr.DataArray], area_fraction: float) -> None:
         axes.pcolormesh(day, number, np.where(on, 1, np.nan), cmap=ListedColormap([style.ORANGE]))
         axes.hlines(number + 0.5, 0.5, day[-1] + 0.5, color="0.85", linewidth=0.5)
         counted = number[on.any(axis=1)]
-        axes.plot(0 * counted + day[-1] + 3, counted, "<", color=style.ORANGE, label="has a regional heatwave")
+        axes.plot(0 * counted + day[-1] + 3, counted, "<", color=style.ORANGE)
         axes.set(title=f"{name}: {len(counted)} of {len(area)}", xlabel="Day of the season", ylabel="Summer")
         axes.set(xlim=(0.5, day[-1] + 5), ylim=(len(area) + 0.5, 0.5))
         axes.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 5, 10]))
@@ -150,7 +150,9 @@ def _by_level(table: pd.DataFrame, column: str, title: str, truth: pd.DataFrame 
             label = f"{warming:g} K" + (", extrapolated" if beyond else "")
             _curve(axes, rows, column, span if warming == banded else None, label=label, **look)
         if periods:
-            _curve(axes, rows, "return_period_counterfactual", span, color=style.BLUE, label="counterfactual")
+            beyond = rows.iloc[0].get("extrapolated_counterfactual", False)
+            look = {"color": style.BLUE, "linestyle": "--" if beyond else "-"}
+            _curve(axes, rows, "return_period_counterfactual", span, label="without warming", **look)
         if truth is not None:
             true = truth[(truth["property"] == name) & (truth["warming"] == banded)]
             for shown in [column, "return_period_counterfactual"] if periods else [column]:

@@ -42,11 +42,11 @@ def panels(count: int = 1, columns: int = 2, height: float = 3.0, **options: Any
 
 
 def legend(figure: Figure) -> None:
-    """One legend above the panels, with each label once, if there are any. It has two rows if one is too long."""
+    """One legend above the panels, with each label once, if there are several. It may take two rows."""
     entries = {
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries and not figure.legends:
+    if len(entries) > 1 and not figure.legends:
         rows = 1 + (sum(len(label) + 10 for label in entries) > 120)
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=-(-len(entries) // rows))
 

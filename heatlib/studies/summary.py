@@ -109,7 +109,7 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
     images = (f"![{alt}](data:image/png;base64,{style.png(one, 200)})" for alt, one in zip(alts, figures, strict=True))
     caption = f"The map shows how far above normal each site {'peaked' if _dated(fit) else 'must be to count as hot'}. "
     caption += "The curves are the same weather in two climates, with the event's days in grey. " * _dated(fit)
-    return f"{''.join(images)}\n\n{caption}Lines through dots, and brackets, are 95% intervals."
+    return f"{''.join(images)}\n\n{caption}Bars and brackets are 95% intervals, and an arrow is an open end."
 
 
 def _table(fit: Any, rows: pd.DataFrame) -> str:
