@@ -442,6 +442,8 @@ spread = means[plot.TITLES["mu1"]].std("draw")
 say(
     "For the regional slope $\\mu_1$, the calibrated interval is "
     f"{spread.sel(way='calibrated') / spread.sel(way='paper'):.1f} times as wide as the posterior's own. "
+    + "One site has no neighbours to be counted twice, so there is little to correct. "
+    * (data.sizes["site"] == 1)
     + "The truth is the GEV that best fits the true maxima. " * (truth is not None)
     + f"\n\n{report.table(rows)}"
 )

@@ -326,17 +326,20 @@ plot.memory(record, fields)
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
-later = plot.autocorrelation(record)
-lag = min(20, int(later["lag"].max()))
-mean, error = map(float, style.mean_and_error(later.sel(lag=lag)))
-alone = float(plot.autocorrelation(fields["fast weather only"]).sel(lag=lag).mean())
+lags = plot.autocorrelation(record)["lag"].values
+late = lags[lags >= min(14, lags[-1])]
+seen, quick = (
+    plot.autocorrelation(u).sel(lag=late).mean("lag")
+    for u in (record, fields["fast weather only"])
+)
+(mean, error), alone = map(float, style.mean_and_error(seen)), float(quick.mean())
 say(
-    f"After {lag} days, this record's correlation is {mean:.2f} ± {2 * error:.2f}, and one time scale gives "
-    f"{alone:.2f}. "
+    f"At lags of {late[0]} to {late[-1]} days, this record's correlation averages {mean:.3f} ± {2 * error:.3f}, and "
+    f"one time scale gives {alone:.3f}. "
     + (
         f"So this record remembers more than one time scale allows. The slow field has {rich.slow:.0%} of the variance."
         if mean - alone > 2 * error
-        else "So at this lag the record gives no clear sign that it needs a slow field."
+        else "So the record gives no clear sign that it needs a slow field."
     )
     + " These synthetic data were made without one, so whatever lingers comes from their storms."
     * (study.source == "synthetic")

@@ -416,7 +416,8 @@ plot.ratios(table, true_table)
 
 # %% [markdown]
 # **Figure 6.8.** The ratio is the vertical gap between two curves of Figure 6.7. It usually grows with the level:
-# warming multiplies the rarest events most. A band that runs off the top has no upper end.
+# warming multiplies the rarest events most. For intensity it can fall, if the fitted spread shrinks with warming. A
+# band that runs off the top has no upper end.
 
 # %% [markdown]
 # ## Which event?
@@ -470,6 +471,8 @@ if first["mean_intensity_change"].notna().any():
     )
 related = found.rows[found.rows["climate"] == asked.reference]
 related = related[~related["property"].str.startswith("window_")]
+if data.sizes["site"] == 1:  # these would repeat other rows
+    related = related[~related["definition"].str.contains("extent|mean intensity")]
 if len(related) > 1:
     say(
         "The ratio depends on how the event is described. Here are related descriptions, in the same climate.\n\n"

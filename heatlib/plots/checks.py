@@ -87,8 +87,9 @@ def check_verdict(verdict: str, p_value: float, checked: pd.DataFrame) -> str:
 def doubts(study: Any, results: Mapping[str, Result]) -> list[str]:
     """The warnings about the record and the fits, from the results of as many stages as have run."""
     attrs = {stage: result[""].attrs for stage, result in results.items()}
-    given = [words for stage in ("data", "nbe") for words in attrs.get(stage, {}).get("warnings", [])]
-    found = [text(everyday(words).replace("`", "")) for words in given]
+    found = [text(everyday(words).replace("`", "")) for words in attrs.get("data", {}).get("warnings", [])]
+    if len(attrs.get("nbe", {}).get("warnings", [])):
+        found.append("The model of how hot days cluster is at its limits on this record; see chapter 5 of the book.")
     for stage, name in {"bsqr": "ordinary days", "gev": "the hottest days"}.items():
         if stage in results and (shortfall := diagnostics.shortfall(results[stage]["convergence"])):
             found.append(f"The fit for {name} has not converged: {shortfall}. Raise `effort`.")

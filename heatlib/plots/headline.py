@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from heatlib.attribution import ratios
-from heatlib.plots.prose import DAILY, bounds, ends, everyday, number
+from heatlib.plots.prose import DAILY, bound, bounds, ends, everyday, number
 from heatlib.record import anomalies
 
 RATIO = "probability_ratio"
@@ -15,10 +15,8 @@ ABOUT_ZERO = 0.05  #: an interval from below this to infinity says nothing
 _FAILED = "The statistical model fails its check on this record, so do not quote its figures."
 
 
-def _rounded(bound: float, towards: Any) -> str:
-    """A bound with few digits, rounded by ``np.floor`` or ``np.ceil`` so that "at least" or "at most" stays true."""
-    step = 1 if 5 <= bound < 10 else 10 ** (np.floor(np.log10(bound)) - 1)
-    return number(towards(round(bound / step, 9)) * step).removesuffix(".0")
+def _rounded(value: float, towards: Any) -> str:
+    return bound(value, towards, 1 if 5 <= value < 10 else 2).removesuffix(".0")
 
 
 def _too_few(row: Any) -> bool:
@@ -41,8 +39,9 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
     It stresses the end of the interval that is nearer to no change, and no number unless the model's check ``passed``.
     """
     (ratio, low, high), climate = ends(row, RATIO), str(row.get("climate"))
-    subject = everyday(re.sub(r" \([^()]*\)$", "", subject))
-    subject = re.sub(r"\bheat", "night-time heat", subject, count=1) if quantity == "minimum" else subject
+    subject = everyday(re.sub(r" \([^()]*\)$", "", subject)).replace(" of any length", "")
+    if quantity == "minimum":
+        subject = re.sub(r"\b(heat|(hot )?spell)", r"night-time \1", subject, count=1)
     level = f"{row['warming']:.2f} °C of global warming"
     level = f"the {level} reached by {climate}" if climate.isdecimal() else "today's " * (climate == "today") + level
     best = number(ratio, 1 if ratio >= max(20, 3 * low) else 2)
@@ -58,17 +57,18 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
     elif np.isnan(ratio) or (low < ABOUT_ZERO and high == np.inf) or (_too_few(row) and not _beyond(row)):
         words = f"**This study cannot say** whether {subject} is more or less likely at {level} than without it."
     else:
-        reach = f"from {number(low)} to {number(high)} times as likely" if low > 0 and high < np.inf else ""
+        reach = f"to {number(high)} times as likely" if high < np.inf else "times as likely upwards"
         words = f"**These data do not show a change** in the chance of {subject} at {level}: it could be "
-        words += f"{reach or 'less or more likely'}."
+        words += f"anything from {number(low)} {reach}." if low > 0 else "less or more likely."
     plain = words.replace("**", "")
     return words if passed else f"**{_FAILED}** Taken at face value, {plain[0].lower()}{plain[1:]}"
 
 
-def _once(row: Any, column: str) -> str:
+def once(row: Any, column: str) -> str:
+    """A return period in words."""
     years, low, high = ends(row, column)
     if np.isinf(years):
-        return f"at most once in {number(low)} years" if np.isfinite(low) else "in no simulated summer"
+        return f"at most once in {bound(low, np.floor)} years" if np.isfinite(low) else "in no simulated summer"
     if years < 1.05:
         return "nearly every year"
     return f"about once in {number(years)} years" + f" ({bounds(low, high)})" * bool(low < high)
@@ -83,8 +83,8 @@ def odds(row: Any) -> str:
     if low == 0 or high == np.inf:
         reach = f"has no {'upper' if high == np.inf else 'lower'} end that the study can pin down"
     return (
-        f"Such heat comes {_once(row, 'return_period')} with this warming, and "
-        f"{_once(row, 'return_period_counterfactual')} without it. The ratio of the two chances, or *probability "
+        f"Such heat comes {once(row, 'return_period')} with this warming, and "
+        f"{once(row, 'return_period_counterfactual')} without it. The ratio of the two chances, or *probability "
         f"ratio*, {reach}. All ranges are 95% intervals. "
         + "This much warming lies outside the record, so these are extrapolations. " * bool(row["extrapolated"])
         + _beyond(row)

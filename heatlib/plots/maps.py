@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from numpy.typing import NDArray
 from scipy import special
 
-from heatlib.plots import style
+from heatlib.plots import prose, style
 from heatlib.record import sites
 
 _LINES = {"ne_50m_coastline": 0.6, "ne_50m_admin_0_boundary_lines_land": 0.3}
@@ -80,8 +80,10 @@ def fields(
         artist = draw(axes, cells, field, **{"cmap": "viridis", "clim": clim} | colours)
         bar: dict[str, Any] = {"location": "bottom", "extend": "neither" if "clim" in colours else extend}
         axes.set_title(title)
+        if cells.sizes["site"] == 1:  # one colour is hard to read
+            axes.text(0.5, 0.6, prose.number(np.asarray(field).item()), ha="center", transform=axes.transAxes)
         if not shared:
-            figure.colorbar(artist, ax=axes, shrink=0.85, pad=0.02, **bar).ax.locator_params(nbins=4)
+            figure.colorbar(artist, ax=axes, shrink=0.85, pad=0.02, **bar).ax.locator_params(nbins=3)
     if shared:
         figure.colorbar(artist, ax=panels, shrink=0.5, aspect=30, label=shared, **bar)
     style.show(figure, alt)

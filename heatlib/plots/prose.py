@@ -50,12 +50,19 @@ def number(value: float, digits: int = 2) -> str:
     return f"{rounded:,.{max(digits - 1 - int(np.floor(np.log10(abs(rounded)))), 0)}f}".replace("-", "−")
 
 
+def bound(value: float, towards: Any, digits: int = 2) -> str:
+    """A :func:`number` that is rounded by ``np.floor`` or ``np.ceil``, so that "at least" or "at most" stays true."""
+    step = 10 ** (np.floor(np.log10(abs(value) or 1)) + 1 - digits)
+    return number(towards(round(value / step, 9)) * step, digits)
+
+
 def bounds(low: float, high: float, digits: int = 2) -> str:
     """An interval, without a number for an end that is open."""
-    first, last = number(low, digits), number(high, digits)
+    if np.isfinite(low) and high < np.inf:
+        return f"{number(low, digits)} to {number(high, digits)}"
     if np.isfinite(low):
-        return f"{first} to {last}" if high < np.inf else f"at least {first}"
-    return f"at most {last}" if np.isfinite(high) else "not known"
+        return f"at least {bound(low, np.floor, digits)}"
+    return f"at most {bound(high, np.ceil, digits)}" if np.isfinite(high) else "not known"
 
 
 def span(estimate: float, low: float, high: float, digits: int = 2) -> str:

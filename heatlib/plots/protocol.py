@@ -26,12 +26,13 @@ def event(days: pd.Series, seen: pd.Series, measure: str, sites: int) -> str:
     return words + f" The hottest site reached {seen['temperature']:.1f} °C." * (sites > 1)
 
 
-def longer(row: Any) -> str:
+def longer(row: Any, quantity: str = "maximum") -> str:
     """Give the answer for the longer spell of which a heatwave is a part."""
     subject = f"a hot spell as rare as the {row['days']} days of {row['start']} to {row['end']}"
+    words = headline.sentence(row, subject, quantity=quantity).replace("**", "")
     return (
-        f"**The heatwave is part of a longer and rarer spell.** {headline.sentence(row, subject).replace('**', '')} "
-        f"Its return period is {interval(row, 'return_period')} years. That allows for having picked the rarest length."
+        f"**The heatwave is part of a longer and rarer spell.** {words} Such a spell comes "
+        f"{headline.once(row, 'return_period')}. That allows for our having picked the rarest of several lengths."
     )
 
 
@@ -41,7 +42,8 @@ def same_weather(rows: pd.DataFrame) -> str:
     days = storyline.cell(cold, "duration", " days").replace("≥", "at least")
     made = {True: f", and made a heatwave of {days}", False: ", and made no heatwave"}[cold["duration"] > 0]
     peak = storyline.cell(cold, "mean_temperature", " °C")
-    return f"Without warming, the same weather would have peaked at {peak}{made * (days != 'unknown')}."
+    never = rows.loc[rows["climate"].astype(str).str.isdecimal(), "duration"].eq(0).any()  # not even in its own year
+    return f"Without warming, the same weather would have peaked at {peak}{made * (days != 'unknown' and not never)}."
 
 
 def other_way(rows: pd.DataFrame) -> str:

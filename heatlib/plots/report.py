@@ -107,6 +107,8 @@ def event_table(rows: pd.DataFrame) -> str:
     """One target's rows, a line for each climate. Each change is headed by what it is a change of."""
     first, rows = rows.iloc[0], rows.sort_values("warming", kind="stable")
     shown = {name: head for name, head in HEADS.items() if name in rows and rows[name].notna().any()}
+    if "intensity_change" in shown and np.allclose(rows["intensity_change"], rows["mean_intensity_change"]):
+        del shown["intensity_change"]  # there is one site
     cool = "without warming" + " †" * bool(first.get("extrapolated_counterfactual"))
     lines = [{"Climate": cool, HEADS["return_period"]: interval(first, "return_period_counterfactual")}]
     for _, row in rows.iterrows():

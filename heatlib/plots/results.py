@@ -133,7 +133,7 @@ def _curve(axes: Axes, rows: pd.DataFrame, column: str, span: tuple[float, float
 
 def _by_level(table: pd.DataFrame, column: str, title: str, truth: pd.DataFrame | None, alt: str) -> None:
     """Every warming as a line. Only the warmest inside the record has a band, since several would hide each other."""
-    names = [name for name in _SHOWN if (table["property"] == name).any()]
+    names = [name for name in _SHOWN if table.loc[table["property"] == name, "level"].nunique() > 1]
     figure, panels = style.panels(len(names), 4, 3.3)
     periods = column == "return_period"
     span = (1, _LONGEST) if periods else (0.5, _LONGEST)

@@ -82,7 +82,7 @@ def finding(fit: Any) -> list[str]:
         f"{hotter} The figures that follow are from the record alone. " * both
         + f"{headline.odds(own)} {hotter * (not both)}",
         question.note,
-        "" if fit.longer_event is None else protocol.longer(fit.longer_event),
+        "" if fit.longer_event is None else protocol.longer(fit.longer_event, study.quantity),
         protocol.robustness(fit.robustness()) if "in_fit" in fit.data else "",
     ]
     return [everyday(words).strip() for words in paragraphs if words]
@@ -121,11 +121,12 @@ def _table(fit: Any, rows: pd.DataFrame) -> str:
     for _, row in rows.iterrows():
         line = {"Global warming": row["name"] + " †" * row["extrapolated"], once: interval(row, "return_period")}
         lines[row["climate"]] = line | {"Times as likely": interval(row, "probability_ratio")}
-    heads = {"duration": "Same weather: days", "mean_temperature": "Same weather: peak (°C)"}
+    heads = {"duration": "Same weather: days"} if _dated(fit) and fit.question.event.get("regional", True) else {}
+    heads["mean_temperature"] = "Same weather: peak (°C)"
     for _, row in fit.storyline().iterrows() if _dated(fit) else ():
         lines[row["climate"]] |= {head: storyline.cell(row, n).replace("≥", "at least") for n, head in heads.items()}
     note = " † Outside the warming of the record: an extrapolation." * ("†" in str(lines))
-    note = " The last two columns say how long and hot the event's own weather would be." * _dated(fit) + note
+    note = " *Same weather* is what the event itself would be like in that climate." * _dated(fit) + note
     table = prose.table(list(lines.values()))
     return f"{table}\n\n{'The table is from the record alone. ' * _combined(fit)}{everyday(fit.question.today)}{note}"
 

@@ -73,6 +73,23 @@ def test_a_rounded_bound_is_never_stronger_than_the_interval():
         assert 0.8 * low < least <= low and 1 / low <= most < 1.2 / low
 
 
+def test_a_table_rounds_an_open_interval_as_the_sentence_does():
+    found = row((19, 3.96, INF))
+    assert "at least 3.9 times" in headline.sentence(found, "it")
+    assert prose.interval(found, "probability_ratio") == "19 (at least 3.9)"
+
+
+def test_a_window_of_nights_is_called_so():
+    words = headline.sentence(row(), "a hot spell of any length as rare as that of 2003-08-07", quantity="minimum")
+    assert "a night-time hot spell as rare as that of 7 August 2003" in words
+
+
+def test_days_that_made_no_heatwave_are_not_said_to_lose_it_without_warming():
+    cold = row(climate="counterfactual", duration=(0, 0, 0), mean_temperature=(34.6, 34, 35.3), duration_at_least=False)
+    told = [protocol.same_weather(pd.DataFrame([cold, row(duration=days)])) for days in (0, 4)]
+    assert ["no heatwave" in words for words in told] == [False, True] and "34.6 °C (34.0 to 35.3)" in told[0]
+
+
 def test_after_a_failed_check_no_number_is_stressed():
     (stressed,) = bold(headline.finding(row(), SUBJECT, passed=False))
     assert "Taken at face value, at the 0.87" in headline.sentence(row(), SUBJECT, passed=False)

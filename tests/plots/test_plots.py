@@ -1,12 +1,15 @@
 """The numbers that the chapters' figures work out for themselves."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import signal, special
 
 from heatlib.attribution import check
-from heatlib.plots import bulk, dependence, maps, report, style
+from heatlib.plots import bulk, dependence, maps, report, results, style
 from heatlib.publishing import notebook
 
 
@@ -55,3 +58,10 @@ def test_no_title_of_a_map_is_cut_off(lon, lat, count, shared, monkeypatch):
     style.png(figure := figures[0])
     for axes in figure.axes:
         assert figure.bbox.padded(0.5).count_contains(axes.get_tightbbox().corners()) == 4
+
+
+def test_one_site_has_no_panel_of_extent(monkeypatch):
+    table, figures = pd.read_csv(Path(__file__).parents[1] / "released/format2/results/attribution.csv"), []
+    monkeypatch.setattr(style, "show", lambda figure, alt: figures.append(figure))
+    results.ratios(table[(table["property"] != "extent") | (table["level"] == 1)])
+    assert [axes.get_xlabel().split()[0] for axes in figures[0].axes] == ["Severity", "Duration", "Intensity"]
