@@ -438,8 +438,8 @@ named = replace(
 )
 found = steps.named_windows(data, named)
 
-season, _ = steps.season_of(data, found.iloc[0])
-plot.windows(windows.temperature(season, data), windows.normals(data), found)
+summer, _ = steps.season_of(data, found.iloc[0])
+plot.windows(windows.temperature(summer, data), windows.normals(data), found)
 
 # %% [markdown]
 # **Figure 1.6.** The region's mean temperature through one season. Each bar covers the days of one window, at the

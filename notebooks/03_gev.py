@@ -590,9 +590,9 @@ one = seasons.sel(world="factual").isel(site=[sites.nearest(data, *sites.centre(
 
 
 def sceptic(arrays):
-    model = build(arrays)
-    ...  # pm.set_data({name: values}, model) changes a pm.Data
-    return model
+    changed = build(arrays)
+    ...  # pm.set_data({name: values}, changed) changes a pm.Data
+    return changed
 
 
 answer = ...  # gev.fit(one["maxima"], one["gmst"], sites.adjacency(one), build=sceptic)
@@ -610,9 +610,9 @@ one = seasons.sel(world="factual").isel(site=[sites.nearest(data, *sites.centre(
 
 
 def sceptical(arrays):
-    model = unedited.build(arrays)
-    unedited.pm.set_data({"mu1_sd": [0.5]}, model)
-    return model
+    changed = unedited.build(arrays)
+    unedited.pm.set_data({"mu1_sd": [0.5]}, changed)
+    return changed
 
 
 inputs = one["maxima"], one["gmst"], sites.adjacency(one)

@@ -496,10 +496,8 @@ hottest = pd.DataFrame({n: noise.rolling(n).mean().max() for n in windows.LENGTH
 chance = hottest.rank(ascending=False, pct=True)  # of each length, in each summer
 picked = chance.min(axis=1)
 corrected = picked.rank(pct=True)  # the chance that a summer has any window as rare
-print(
-    f"100-year events by the rarest window: {np.mean(picked <= 0.01):.1%} of the summers"
-)
-print(f"After the correction:                 {np.mean(corrected <= 0.01):.1%}")
+print(f"Summers that seem 100-year events: {np.mean(picked <= 0.01):.1%}")
+print(f"After the correction:              {np.mean(corrected <= 0.01):.1%}")
 
 # %% [markdown]
 # A model that simulates whole summers can make this correction: it counts the summers that have *any* window as rare as
