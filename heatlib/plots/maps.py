@@ -77,7 +77,7 @@ def fields(
     everything = np.concatenate([np.ravel(v) for v in values.values()])
     for axes, (title, field) in zip(panels, values.items(), strict=True):
         clim, extend = limits(everything if shared else np.asarray(field, float))
-        artist = draw(axes, cells, field, **{"cmap": "viridis", "clim": clim} | colours)
+        artist = draw(axes, cells, field, **{"clim": clim, **colours})
         bar: dict[str, Any] = {"location": "bottom", "extend": "neither" if "clim" in colours else extend}
         axes.set_title(title)
         if cells.sizes["site"] == 1:  # one colour is hard to read

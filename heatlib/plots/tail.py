@@ -41,9 +41,10 @@ def prior_predictive(theta: NDArray, seen: xr.Dataset) -> None:
     left.plot(gmst, maxima, ".", color=style.ORANGE, markersize=4)
     left.set(xlabel="Global warming (K)", ylabel="Hottest day's anomaly (K)")
     made = likelihood.quantile(np.random.default_rng(1).random(law[0].shape), *law).ravel()
-    bins = np.linspace(*np.nanquantile(np.append(made, maxima), [0.002, 0.998]), 50)
+    low, high = np.nanquantile(np.append(made, maxima), [0.002, 0.998])
     for label, values, colour in (("from the priors", made, style.GREY), ("in the record", maxima, style.ORANGE)):
-        right.hist(values, bins, weights=np.ones(len(values)) / len(values), color=colour, alpha=0.7, label=label)
+        shares = np.ones(len(values)) / len(values)
+        right.hist(values, 49, range=(low, high), weights=shares, color=colour, alpha=0.7, label=label)
     right.set(xlabel="Hottest day's anomaly (K)", ylabel="Share of seasons")
     style.show(figure, "Trends and maxima simulated from the priors, beside the maxima of the record.")
 

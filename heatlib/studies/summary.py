@@ -99,7 +99,7 @@ def _figures(fit: Any, rows: pd.DataFrame) -> str:
         storyline.draw_course(axes := figures[1].add_subplot(), story, "daily_temperature", story.own)
         figures[1].legend(axes.lines, ["without warming", "observed"], loc="outside upper center", ncols=2, fontsize=8)
         axes.set_ylabel(f"{prose.DAILY[fit.study.quantity].capitalize()} (°C)")
-        axes.set_xticks(axes.get_xticks()[::2], axes.get_xticklabels()[::2])
+        axes.set_xticks(axes.get_xticks()[::2], [label.get_text() for label in axes.get_xticklabels()[::2]])
     axes, (clim, extend) = figures[0].add_subplot(projection=maps.projection(fit.data)), maps.limits(values)
     figures[0].colorbar(maps.draw(axes, fit.data, values, 0.6, cmap="YlOrRd", clim=clim), label=shown, extend=extend)
     multimethod.draw_bars(axes := figures[-1].add_subplot(), bars, "probability_ratio")
