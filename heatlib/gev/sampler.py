@@ -63,13 +63,14 @@ def _compiled(model: pm.Model, kept: list) -> Callable:
         [v.data if isinstance(v.data, np.ndarray) else str(v.data) for v in graph if isinstance(v, Constant)],
         [v.name for v in model.value_vars],
     )
-    shared = [v for v in graph if isinstance(v, SharedVariable)]
+    shared: list = [v for v in graph if isinstance(v, SharedVariable)]
     if key not in _COMPILED:
         inputs = [v.type() for v in shared]
-        logp, *rest = pytensor.clone_replace(outputs, dict(zip(shared, inputs, strict=True)))
-        logp = rewrite_graph(logp, include=["canonicalize", "stabilize"])
+        raw, *rest = pytensor.clone_replace(outputs, dict(zip(shared, inputs, strict=True)))
+        logp: Any = rewrite_graph(raw, include=["canonicalize", "stabilize"])
         with model:
-            outputs = [logp, *pytensor.grad(logp, model.value_vars), *rest]
+            gradient: Any = pytensor.grad(logp, model.value_vars)
+            outputs = [logp, *gradient, *rest]
             _COMPILED[key] = pm.compile([*inputs, *model.value_vars], outputs, mode="NUMBA").vm.jit_fn
     return partial(_COMPILED[key], *(v.get_value() for v in shared))
 

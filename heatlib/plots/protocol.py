@@ -97,7 +97,7 @@ def models(listed: pd.DataFrame, text: Callable[[Any], str] = prose.text) -> str
     }
     words = [f"Climate models that pass their tests against the record: {', '.join(names[used]) or 'none'}."]
     words += [f"{head} {'; '.join(group)}." for head, group in groups.items() if len(group)]
-    notes = zip(names, listed["note"].fillna(""), strict=True)
+    notes = zip(names, listed["note"].astype(object).fillna(""), strict=True)
     return " ".join(words + [f"{name}: {text(note)}" for name, note in notes if note])
 
 

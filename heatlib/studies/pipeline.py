@@ -93,7 +93,7 @@ def fit(
     base, given = (Study(), given | {"factual": tasmax}) if memory.is_data(tasmax) else (tasmax, given)
     given = {key: list(value) if isinstance(value, tuple | range) else value for key, value in given.items()}
     with tempfile.TemporaryDirectory() as folder:
-        files = memory.as_files(given, Path(folder), given.get("quantity", "maximum"))
+        files = memory.as_files(given, Path(folder), settings.get("quantity", "maximum"))
         study = load(base, given | files)  # type: ignore[arg-type]
         temperatures = synthetic.load(study) if study.source == "synthetic" else inputs.load(study)
     models.studies(study)  # a fault in a model's file shows before any fitting
