@@ -19,6 +19,7 @@ from heatlib.studies.study import STAGES
 #: The folder with notebooks/, book/, _config.yml and _toc.yml: inside an installed package, or the checkout.
 HOME = heatlib.PACKAGE / "sources" if (heatlib.PACKAGE / "sources").is_dir() else heatlib.PACKAGE.parent
 BUILT_IN = HOME / "notebooks"
+PARAMETERS_HEADER = "# A setting left at ... is as in the study. Change one here, or pass it with papermill -p."
 EXTRAS = ("solution", "book-only", "starter")  #: the tags of cells that have no part in a result
 _METADATA = {
     "jupytext": {"formats": "ipynb,py:percent", "notebook_metadata_filter": "-jupytext.text_representation"},

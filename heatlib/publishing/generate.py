@@ -16,7 +16,6 @@ from nbformat.v4 import new_code_cell
 
 from heatlib.base.errors import InputError
 from heatlib.publishing import chapters, plan
-from heatlib.publishing.notebook import PARAMETERS_HEADER
 from heatlib.studies.study import BUILT_IN, STAGES, Study, stages_of
 
 _PROSE = "# Writes the text below, with the numbers of this run."
@@ -37,7 +36,7 @@ _HEADINGS = {
 def parameters_cell(study: str = "synthetic") -> str:
     """The code of every notebook's parameters cell."""
     lines = [
-        PARAMETERS_HEADER,
+        chapters.PARAMETERS_HEADER,
         f'study = "{study}"  # a study file, or one of: {", ".join(BUILT_IN)}',
         "out = None  # the folder for results; None is _build/STUDY",
         "workers = None  # local processes; None is all cores",

@@ -25,7 +25,6 @@ from heatlib.studies.study import Study, check_names, load, stamp
 
 __all__ = ["SMOKE", "SYNTHETIC", "Run", "say", "text"]  # what the notebooks import
 RUN_PARAMETERS = ("study", "out", "workers", "scheduler")
-PARAMETERS_HEADER = "# A setting left at ... is as in the study. Change one here, or pass it with papermill -p."
 _NEEDS_STEPS = ("threshold", "leave_out", "event_in_fit", "event_return_period")  # the library alone cannot honour them
 _MARK = "unsaved_model"
 
@@ -196,9 +195,9 @@ def _parameter_names(namespace: Mapping[str, Any], injected: bool = True) -> lis
     """The names assigned by the parameters cell as last run, and by the cell that papermill put after it."""
     names: list[str] = []
     for cell in namespace.get("In", ()):
-        if cell.startswith(PARAMETERS_HEADER):
+        if cell.startswith(chapters.PARAMETERS_HEADER):
             names = []
-        if cell.startswith(PARAMETERS_HEADER) or (injected and cell.startswith("# Parameters\n")):
+        if cell.startswith(chapters.PARAMETERS_HEADER) or (injected and cell.startswith("# Parameters\n")):
             names += re.findall(r"(?m)^(\w+) *=", cell)
     return names
 

@@ -1,8 +1,8 @@
 """The model check on ten real records: python tests/benchmarks/records.py PART FOLDER [RECORD ...].
 
 PART is one of PARTS. `whole` fits heatlib's model and saves it in FOLDER, where `dates`, `power`, `left-out-power`
-and `smoothing` read it; the last three take one record unless told otherwise. Each row is kept in FOLDER/rows as soon as
-it is done, so a run that is stopped goes on from there. Use a new FOLDER after a change to the code.
+and `smoothing` read it; the last three take one record unless told otherwise. Each row is kept in FOLDER/rows as soon
+as it is done, so a run that is stopped goes on from there. Use a new FOLDER after a change to the code.
 """
 
 import json

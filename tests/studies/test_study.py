@@ -7,7 +7,8 @@ import yaml
 
 from heatlib.base.errors import InputError
 from heatlib.publishing import plan
-from heatlib.publishing.notebook import PARAMETERS_HEADER, Run
+from heatlib.publishing.chapters import PARAMETERS_HEADER
+from heatlib.publishing.notebook import Run
 from heatlib.studies.study import BUILT_IN, STAGES, Study, load
 
 CLEAN = """\

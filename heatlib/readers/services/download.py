@@ -21,6 +21,7 @@ from tqdm.auto import tqdm
 from tqdm.contrib.concurrent import thread_map
 
 from heatlib import cache_folder
+from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.base.housekeeping import show_size
 from heatlib.readers.notes import WARNING, Notes, some
@@ -66,9 +67,13 @@ def get(url: str, **arguments: Any) -> requests.Response:
             return response
         response.close()
         if wait > 5:
-            tqdm.write(f"{urlsplit(url).netloc} is busy; trying again in {wait:.0f} s", sys.stderr)
+            _tell(f"{urlsplit(url).netloc} is busy; trying again in {wait:.0f} s")
         time.sleep(wait)
     return requests.get(url, timeout=TIMEOUT, **arguments)
+
+
+def _tell(words: str) -> None:
+    tqdm.write(words, parallel.terminal or sys.stderr)
 
 
 def folder(*parts: str) -> Path:
@@ -258,7 +263,7 @@ class Plan:
             names = some((file.path.name for file in files), 2)
             self.notes.append(f"Copies of {min(dates)} are used for {names}, and may lack later data: {why}.")
             if online:
-                tqdm.write(self.notes[-1], sys.stderr)
+                _tell(self.notes[-1])
 
     def fetch(self) -> dict[str, object]:
         """Download what is missing, and return the settings that point at the files."""
@@ -269,8 +274,8 @@ class Plan:
                     f"The download needs {show_size(needed)}, and {folder()} has {show_size(free)} free. Make room, "
                     "set HEATLIB_CACHE to a larger disk, or ask for fewer `years` or members."
                 )
-            tqdm.write(f"Downloading {show_size(needed)} in {len(self.missing())} files to {folder()}", sys.stderr)
-        for file in tqdm(self.missing(), "Downloading", unit="file", delay=2, leave=False):
+            _tell(f"Downloading {show_size(needed)} in {len(self.missing())} files to {folder()}")
+        for file in parallel.progress(self.missing(), "Downloading", len(self.missing())):
             file.fetch()
         if spare := [file.path.name for files in self.files.values() for file in files if file.is_from_mirror()]:
             self.notes.append(
