@@ -10,7 +10,7 @@ import yaml
 from bs4 import BeautifulSoup
 
 import heatlib
-from heatlib.publishing.notebook import SMOKE
+from heatlib.plots.prose import SMOKE
 from heatlib.studies.study import STAGES
 
 out = Path(sys.argv[1])

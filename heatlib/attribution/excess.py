@@ -1,7 +1,7 @@
 r"""Hold the model's hottest windows against the record's, in °C.
 
-The model is fitted to anomalies. Where a long season has its largest anomalies in spring and its highest temperatures
-in summer, its hottest days in °C can be some tenths of a degree off, which would halve or double a return period.
+The model is fitted to anomalies, and the largest of those need not fall in the weeks with the highest temperatures. Its
+hottest days in °C can therefore be some tenths of a degree off, which would halve or double a return period.
 So a mean gap :math:`d` with standard error :math:`s` is taken off every simulated window, shrunk by the positive part
 of :math:`1 - s^2 / d^2` (James and Stein). A gap within one standard error is left alone.
 """

@@ -54,15 +54,20 @@ TWO_GERMANIES = """\
 ## One heatwave, two answers
 
 August 2003 has a probability ratio of {short} from the German record that starts in 1951, and of {long} from the one
-that starts in 1901. The networks differ, but the years matter too. At the {sites} stations of the long record, the
-hottest day of the summer has risen by {late:.1f} K for each kelvin of global warming since 1951, and by {whole:.1f} K
-since 1901. The summers before 1951 lie {excess:.1f} ± {error:.1f} K above the line that is fitted to the later ones
-(one standard error, from their own scatter).
+that starts in 1901. There are two reasons.
 
-So a record that starts in 1951 begins with cool decades, and its steep line takes the climate without warming to be
-cooler than the early twentieth century was. Air pollution, which cooled Europe in those decades, is one possible cause,
-and changes at the stations are another. Observations cannot tell these apart, and neither interval allows for them.
-The tables are each study's `robustness.csv`, which shows the same thing within the long record.
+**The stations differ, and so does the event.** The long record has only {sites} stations. There the heatwave has a
+return period of {long_years} years, against {short_years} in the larger network, and a commoner event has a smaller
+ratio.
+
+**The years differ, and so does the trend.** At the long record's stations, the hottest day of the summer has risen by
+{late:.1f} K for each kelvin of global warming since 1951, and by {whole:.1f} K since 1901. The summers before 1951 lie
+{excess:.1f} ± {error:.1f} K (one standard error) above the line that is fitted to the later ones. So a record that
+starts in 1951 begins with cool decades, and its steep line takes the climate without warming to be cooler than the
+early twentieth century was. Air pollution in those decades is one possible cause, and changes at the stations are
+another. Observations cannot tell these apart, and neither interval allows for them.
+
+Each study's `robustness.csv` shows how far the years and the straight line matter:
 
 {tables}
 
@@ -250,8 +255,8 @@ def two_germanies(fits: Mapping[str, Fit]) -> str:
     hottest = anomalies.seasonal_maxima(one["adjusted"])
     hottest = (hottest - hottest.sel(year=slice(1951, None)).mean("year")).mean("site").dropna("year")
     x, y, late = one["gmst"].sel(year=hottest["year"]).values, hottest.values, hottest["year"].values >= 1951
-    line = np.polyfit(x[late], y[late], 1)
-    excess = (y - np.polyval(line, x))[~late]
+    line, covariance = np.polyfit(x[late], y[late], 1, cov=True)
+    excess, early = (y - np.polyval(line, x))[~late], np.array([x[~late].mean(), 1])
     tables = (
         protocol.answers_table(rows, {name: rows["variant"] + [f" ({a}–{b})" for a, b in years.values]})
         for name in names
@@ -261,11 +266,13 @@ def two_germanies(fits: Mapping[str, Fit]) -> str:
     return TWO_GERMANIES.format(
         short=interval(headline(short), "probability_ratio"),
         long=interval(headline(long), "probability_ratio"),
+        short_years=prose.number(headline(short)["return_period"]),
+        long_years=prose.number(headline(long)["return_period"]),
         sites=one.sizes["site"],
         late=line[0],
         whole=np.polyfit(x, y, 1)[0],
         excess=excess.mean(),
-        error=excess.std(ddof=1) / np.sqrt(len(excess)),
+        error=np.sqrt(excess.var(ddof=1) / len(excess) + early @ covariance @ early),
         tables="\n\n".join(tables),
     )
 
