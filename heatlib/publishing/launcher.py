@@ -54,6 +54,7 @@ class Launcher:
             if self._started is None:
                 raise RuntimeError("The run has ended.")
             os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # or the kernel's debugger prints a warning
+            os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # it tidies up after killed kernels
             multiprocessing.set_forkserver_preload(_LIBRARIES.split())
             multiprocessing.current_process().daemon = False  # or a Dask worker could not run a member of a sweep
             process = Process(target=_main, args=(module, arguments, log, *self._setting), daemon=False)

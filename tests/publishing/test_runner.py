@@ -161,7 +161,8 @@ def test_the_terminal_gets_a_kernels_notices_and_none_of_its_noise(stand_ins, tm
         "Runner(load(), *map(pathlib.Path, sys.argv[1:])).compute(['data'])"
     )
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "out", stand_ins], capture_output=True, text=True)
-    assert done.stdout == "" and done.stderr.splitlines()[:-1] == ["01_data: running", "A notice"]
+    assert done.stdout == "" and done.stderr.splitlines()[:2] == ["01_data: running", "A notice"]
+    assert not any(noise in done.stderr for noise in ("Debugger", "stray", "Warning"))
     assert (tmp_path / "out" / "logs" / "01_data.log").read_text().endswith("a stray log line\n")
 
 
