@@ -87,5 +87,5 @@ def levels(table: pd.DataFrame, data: xr.Dataset, warming: float, seasonal_cycle
     for days, observed in zip(table["days"], table["temperature"], strict=True):
         model, real = (float(means(series, days).std()) for series in (anomaly, celsius - normal))
         centre = float(means(normal, days).max() + anomaly.mean())
-        found.append(centre + (observed - centre) * model / real)
+        found.append(round(centre + (observed - centre) * model / real, 6))  # the last bits depend on the sums' order
     return found
