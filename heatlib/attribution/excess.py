@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from heatlib.record import anomalies, windows
+from heatlib.record.steps import in_fit
 
 COPIES = 30
 
@@ -24,7 +25,7 @@ def of(copies: xr.DataArray, data: xr.Dataset, seasonal_cycle: bool = True) -> N
         data: The result of chapter 1.
         seasonal_cycle: The study's.
     """
-    one = data.sel(world="factual", drop=True).isel(year=data["in_fit"].values)
+    one = in_fit(data).sel(world="factual", drop=True)
     record, size = windows.temperature(one["anomaly"], one), data.sizes["day"]
     lengths, whole = [n for n in windows.LENGTHS if n <= size], anomalies.seasonal_maxima(record).notnull().values
     if not whole.any():

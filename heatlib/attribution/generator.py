@@ -15,6 +15,7 @@ from heatlib.base import parallel
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
 from heatlib.record import design, windows
+from heatlib.record.steps import in_fit
 
 T = TypeVar("T", xr.DataArray, xr.Dataset)
 _SEASONS = 4_000  # simulated for each draw's matching; they share their seed, so that the differences are steady
@@ -144,7 +145,7 @@ class Generator:
     def _for_windows(self) -> montecarlo.Region:
         if self.region.excess is not None or "climatology" not in self.data:
             return self.region
-        record = self.data.sel(world="factual", drop=True).isel(year=self.data["in_fit"].values)
+        record = in_fit(self.data).sel(world="factual", drop=True)
         climates = self.by_year(record.assign(anomaly=record["adjusted"]))  # on the scale on which summers are counted
         copier = check.Copier(self.dependence, climates, self.region, self.cycle)
         rng = copula.generator(self.job.study.seed, 15)

@@ -84,7 +84,8 @@ class _Scorer:
 
     def __init__(self, tables: NDArray, region: Region, targets: Sequence[Target]) -> None:
         self.tables, self.targets, self.coords, limits = tables, targets, region.threshold.coords, region.limits
-        self.excess, rule = region.excess, (region.weights.values, region.min_days, region.area_fraction)
+        self.excess = region.excess
+        rule = region.weights.values, region.min_days, region.area_fraction
         self.find = heatwaves.Finder(heatwaves.locate(tables, limits), *rule, tables, limits)
         self.summers = Summers(tables, self.find.share, region.normal, {k for t in targets for k in t.windows})
 
