@@ -24,7 +24,7 @@ own = "--released" in sys.argv
 for record in [out.parent / "interface.yml"] if own else records.glob("**/interface.yml"):
     released = yaml.safe_load(record.read_text())
     for name, columns in released["columns"].items():
-        if (path := out / "results" / f"{name}.csv").is_file() or name not in ("event", "both_ways"):
+        if (path := out / "results" / f"{name}.csv").is_file() or name not in ("event", "both_ways", "windows"):
             assert not (lost := set(columns) - set(pd.read_csv(path))), f"{path} has lost the columns {lost}"
     for name, variables in released["variables"].items():
         with xr.open_dataset(path := out / "results" / f"{name}.nc") as stored:

@@ -1,6 +1,7 @@
 """What the releases promised still holds. Their notebooks are run by .ci/run.
 
-The first release, commit f37509d, is recorded in this folder and format1/; the second in e299761/ and format2/.
+The first release, commit f37509d, is recorded in this folder and format1/; the second in e299761/ and format2/; and the
+third in 012f01f/ and format3/.
 """
 
 import ast
@@ -24,7 +25,7 @@ from heatlib.publishing import generate
 from heatlib.studies.study import Study, load
 
 HERE = Path(__file__).parent
-HOMES = {"format1": HERE, "format2": HERE / "e299761"}
+HOMES = {"format1": HERE, "format2": HERE / "e299761", "format3": HERE / "012f01f"}
 RELEASES = {name: yaml.safe_load((home / "interface.yml").read_text()) for name, home in HOMES.items()}
 
 
@@ -77,13 +78,14 @@ def test_the_example_of_the_api_page_runs_on_stored_results(tmp_path, monkeypatc
     assert answer["probability_ratio_low"].notna().all()
 
 
-def test_results_of_format_2_open_whole_and_answer_the_api_page(tmp_path, monkeypatch):
-    shutil.copytree(HERE / "format2" / "results", results := tmp_path / "_build" / "synthetic" / "results")
+@pytest.mark.parametrize("release", ["format2", "format3"])
+def test_later_results_open_whole_and_answer_the_api_page(release, tmp_path, monkeypatch):
+    shutil.copytree(HERE / release / "results", results := tmp_path / "_build" / "synthetic" / "results")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    made = runpy.run_path(str(HOMES["format2"] / "example.py"))
+    made = runpy.run_path(str(HOMES[release] / "example.py"))
     assert made["answer"]["warming"].tolist() == [1, 2] and made["answer"]["probability_ratio_low"].notna().all()
-    fit, record = heatlib.open(results), RELEASES["format2"]
+    fit, record = heatlib.open(results), RELEASES[release]
     for stage, variables in record["variables"].items():
         assert set(variables) <= set(fit.results[stage][""])
     for path in results.glob("*.csv"):
@@ -91,6 +93,14 @@ def test_results_of_format_2_open_whole_and_answer_the_api_page(tmp_path, monkey
     drawn = fit.simulate(warming=1, summers=4000, seed=1).quantile([0.05, 0.5, 0.95, 0.999])
     np.testing.assert_allclose(drawn, record["simulated"], atol=0.25)  # allows for another stream of random numbers
     assert "</html>" in fit.page(tmp_path / "page.html").read_text()
+
+
+def test_results_of_format_3_keep_their_answers_and_name_the_estimator_that_made_them(tmp_path):
+    old = heatlib.open(HERE / "format3", workers=1)
+    stored = pd.read_csv(HERE / "format3" / "results" / "event.csv")
+    for fit in (old, heatlib.open(old.save(tmp_path), workers=1)):
+        assert fit.study.estimator == "refined"
+        np.testing.assert_allclose(fit.answers["probability_ratio"], stored["probability_ratio"])
 
 
 @pytest.mark.parametrize("release", RELEASES)
