@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from heatlib.studies.results import Fit, open
 
 __all__ = ["Fit", "cache_folder", "fit", "open"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 PACKAGE = Path(__file__).resolve().parent
 # The code that this process runs. A result is not cached under the name of source that was edited afterwards.

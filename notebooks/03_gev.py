@@ -99,6 +99,7 @@ prior_slowing = ...
 prior_scale = ...
 summary_sites = ...
 network = ...
+estimator = ...
 tail_start = ...
 tail_quantile = ...
 extremal_index = ...
@@ -362,7 +363,8 @@ plot.traces(chains)
 # %% [markdown]
 # The library ArviZ puts that into numbers. `r_hat` should be at most 1.01. The effective sample sizes, for the centre
 # of the posterior and for its tails, should be 400 or more. `mcse_mean` is the error that the mean has because the
-# number of draws is finite; it should be small beside the posterior's standard deviation, `sd`.
+# number of draws is finite; it should be small beside the posterior's standard deviation, `sd`. If the chains fall
+# short, heatlib runs them again by itself and joins the runs, up to six in all.
 
 # %% tags=["book-only"]
 import arviz as az
@@ -379,7 +381,7 @@ summary[["mean", "sd", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"]]
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
-total = posterior.sizes["world"] * job.effort.chains * job.effort.nuts
+total = int(posterior["steps"].sum())
 diverged = int(result["convergence"]["divergences"])
 verdict = "**Treat the draws with caution.** Is the model edited, or does one site have a faulty extreme value?"
 verdict *= diverged > 0.005 * total

@@ -100,6 +100,7 @@ prior_slowing = ...
 prior_scale = ...
 summary_sites = ...
 network = ...
+estimator = ...
 tail_start = ...
 tail_quantile = ...
 extremal_index = ...
@@ -317,31 +318,25 @@ say(
 final = trainer.refine(broad, observed)
 
 # %% [markdown]
-# ## Posterior draws that fit the record
+# ## The estimate, and posterior draws
 #
-# Now the network reads the observed summaries, and the paper stops there. But parameters can stand in for each other:
-# a shorter $\kappa$ with more slow memory gives much the same weather. Values that are each plausible alone may
-# together give far too few heatwaves, and chapter 6 needs *posterior draws* of all of them together.
+# Now the last network reads the observed summaries. Its answer is our estimate.
 #
-# So we turn the network round. A second one, from the same `build_network`, learns the mean $m(\vartheta)$ of the
-# summaries $S$ from the parameters $\vartheta$. Summaries are averages over many years, so they are nearly normal, and
-# we can write down a *synthetic likelihood*:
+# Chapter 6 also needs *posterior draws* of all the parameters together. The network's standard deviations are not
+# enough for that, because parameters can stand in for each other: a shorter $\kappa$ with more slow memory gives much
+# the same weather. But we know the network's errors on its test records, which are much like ours. Let test record $i$
+# have the true parameters $\vartheta_i$, and let the network give it the estimate $\hat\vartheta_i$ and the standard
+# deviations $s_i$. We lay its error round our own estimate $\hat\vartheta$, in units of our own deviations $s$:
 #
 # $$
-# p(\vartheta \mid S) \propto p(\vartheta)\,
-# \exp\Big[-\tfrac12 \{S - m(\vartheta)\}^\top \Sigma^{-1} \{S - m(\vartheta)\}\Big]. \tag{5.2}
+# \vartheta^{(i)} = \hat\vartheta - s\, \frac{\hat\vartheta_i - \vartheta_i}{s_i}. \tag{5.2}
 # $$
 #
-# Here $p(\vartheta)$ is the prior, and $\Sigma$ is the covariance of simulated summaries, widened to allow for the
-# model's faults. Markov chains, like those of chapter 2, draw from this posterior. They start near the first
-# network's answer. We then simulate more records where the chains went, and learn $m$ again, so that it is accurate
-# where it matters.
+# Each test record thus gives one draw, and errors that go together stay together.
 #
-# The likelihood is small for parameters whose records do not look like ours, so the chains seldom go there. As the one
-# best estimate, we take a central set of parameters whose summaries match the average over the draws.
-#
-# Under `method: paper` this step is left out. The estimate is then the network's answer, and the draws are its errors
-# on similar test records, laid round that answer.
+# With `estimator: refined`, a second method takes over from here: a *synthetic likelihood* of the summaries, sampled by
+# Markov chains. Its draws follow the record a little more closely. The two are
+# [compared on real and made-up records](../book/measurements.md#the-two-estimators).
 
 # %%
 fitted = trainer.estimate(final, observed)
@@ -396,7 +391,7 @@ flat = broad.score.index[~broad.score["identified"]]
 if sharper := [name for name in flat if left.sel(parameter=name) < nbe.UNIDENTIFIED]:
     say(
         f"This record identifies {listed(sharper)}, although Figure 5.4 shows flatter clouds there. That figure is of "
-        "the first network, which has to serve the whole prior, records ruled by storms included. The later steps "
+        "the first network, which has to serve the whole prior, records ruled by storms included. The later rounds "
         "need only tell apart records that are like ours, and so can pick up much weaker signs."
     )
 for warning in result[""].attrs["warnings"]:

@@ -99,6 +99,7 @@ prior_slowing = ...
 prior_scale = ...
 summary_sites = ...
 network = ...
+estimator = ...
 tail_start = ...
 tail_quantile = ...
 extremal_index = ...
@@ -129,13 +130,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from heatlib.attribution import check, crosscheck, margins, montecarlo, steps
+from heatlib.attribution import check, crosscheck, index, margins, montecarlo, steps
 from heatlib.attribution.generator import Generator
 from heatlib.base import store
 from heatlib.plots import animation, report
+from heatlib.plots import index as index_plot
 from heatlib.plots import results as plot
 from heatlib.publishing.exercises import check_answer
-from heatlib.record import anomalies, events, sites, windows
+from heatlib.record import events, sites, windows
 from heatlib.record.steps import in_fit
 from heatlib.studies import synthetic
 
@@ -326,6 +328,7 @@ plot.model_check(comparison, checked)
 # | share of hot days | The cycle through the season |
 # | hot days between years, long spells | Slow memory, also of merely warm days, since warming will make those hot |
 # | wide spells | Two hot days running over most of the region |
+# | hottest days in °C | The region's hottest three days of each season, and its hottest of the event's length |
 # | change with warming | The trend, which is the very thing that is attributed |
 # | curvature in warming | Whether a straight line in global warming describes the record |
 
@@ -362,24 +365,33 @@ print(f"Pushed: {np.mean(weight * (z + push > 4)):.7f}")
 # draws. Each one is a *triple*: a draw of the bulk, the matching draw of the tail, and a draw of the copula. The
 # central 95% of the triples' answers is our interval.
 #
-# The chance that we report is the *mean* over the triples, and not the chance under the best parameters. To see why,
-# take a GEV whose upper bound is estimated at 5, and an event of 5.1 that has just happened.
+# Our estimate is the *median* of the triples' answers. To see why, take a GEV whose upper bound is uncertain, and an
+# event near that bound. Warming shifts the GEV by 1, and the best parameters happen to be the true ones.
 
 # %% tags=["book-only"]
 from scipy import stats
 
 # With SciPy's sign of the shape, the upper bound is 1 / shape.
 shapes = np.random.default_rng(1).normal(0.2, 0.06, 1000)
-print(f"Best parameters: {stats.genextreme.sf(5.1, 0.2):.5f}")
-print(f"Mean over draws: {stats.genextreme.sf(5.1, shapes).mean():.5f}")
+warm, cool = stats.genextreme.sf(3.3, shapes), stats.genextreme.sf(4.3, shapes)
+true_ratio = stats.genextreme.sf(3.3, 0.2) / stats.genextreme.sf(4.3, 0.2)
+with np.errstate(divide="ignore", invalid="ignore"):
+    print(f"True ratio:            {true_ratio:.0f}")
+    print(f"Ratio of mean chances: {warm.mean() / cool.mean():.0f}")
+    print(f"Median of the ratios:  {np.nanmedian(warm / cool):.0f}")
 
 # %% [markdown]
-# The best parameters call the event impossible. Yet the bound is uncertain, and nearly half of the draws put it higher.
-# The mean takes that into account.
+# A mean is ruled by the draws in which the event is commonest. That raises the smaller chance most, and so pulls the
+# ratio down. The median stays in the middle. Each chance and each ratio is its own median, so the ratio that we report
+# need not be the quotient of the two chances.
+#
+# If most triples put the event beyond their upper bound, the median chance is 0, and the return period or the ratio is
+# infinite. That does not make the event impossible, since the bound is uncertain. We then give the lower bound alone.
 #
 # Simulation has an error of its own, the *Monte Carlo error*: another seed gives a slightly different answer. heatlib
-# adds summers in rounds until that error is a small part of the interval. The far end of an interval rests on the few
-# triples in which the event is rarest, and may still move with the seed. It is then left open, and we say "at least".
+# adds summers in rounds until that error hardly moves the estimate, or the end of the interval that is nearer to no
+# change. The far end rests on the few triples in which the event is rarest. If it would still move with the seed, we
+# round it to one digit and say "roughly".
 
 # %%
 found = steps.answer(generator, question)
@@ -403,7 +415,7 @@ plot.return_periods(table.assign(extrapolated_counterfactual=outside), true_tabl
 # Writes the text below, with the numbers of this run.
 warming = in_fit(data)["gmst"].sel(world="factual")
 say(
-    f"The lines are the mean of {found.draws.sizes['draw']} triples, with {found.draws.attrs['summers']:,} summers "
+    f"The lines are the median of {found.draws.sizes['draw']} triples, with {found.draws.attrs['summers']:,} summers "
     "for each. Dashed lines mark warming outside the record's range "
     f"of {report.number(warming.min())} to {report.number(warming.max())} K."
 )
@@ -448,6 +460,7 @@ plot.event(first, true_rows)
 
 # %% [markdown]
 # **Figure 6.9.** The event's return period in each climate. If a line ends in an arrow, its interval has no upper end.
+# All rows come from one fit to one record, so they share one error: if one is too high, the others probably are too.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
@@ -457,7 +470,7 @@ words = report.finding(headline, asked.subject, passed, study.quantity)
 words += " " + report.monte_carlo(headline)
 if truth:
     words += " " + report.against_truth(headline, true_rows.loc[headline.name])
-say(words)
+say(f"{words}\n\n{report.warming_rate(data)}")
 if asked.note:
     say(report.box("note", asked.note))
 say(f"{report.event_table(first)}\n\n{report.between_worlds(first)}")
@@ -508,7 +521,7 @@ print(f"After the correction:              {np.mean(corrected <= 0.01):.1%}")
 if "windows" in tables:
     plot.windows(tables["windows"])
     say(
-        f"**Figure 6.10.** The event's windows in the climate of {asked.reference}, with 95% intervals. "
+        f"**Figure.** The event's windows in the climate of {asked.reference}, with 95% intervals. "
         "An arrow marks an open end. *Hotter by* compares each window with one that is as rare without warming. "
         "`windows.csv` has the numbers."
     )
@@ -525,52 +538,50 @@ else:
     )
 
 # %% [markdown]
-# ## Two cross-checks
+# ## The hottest days in °C, and the usual method
 #
-# **The index method** is the usual practice. It reduces each season to one number, the *index*, which here is the
-# hottest three-day window. It then fits a GEV to those numbers, with a location that shifts with global warming.
+# The usual practice reduces each season to one number, the *index*: its hottest window of the event's length. It then
+# fits a GEV to those numbers, with a location that shifts with global warming. We call that the *index GEV*. Every
+# report shows the index in two figures, and so can we, since a simulated summer has an index too.
 
-# %% tags=["hide-input"] jupyter={"source_hidden": true}
-# Fits that GEV in each world, and puts the same question to it and to our model.
-used = in_fit(data)
-three = windows.means(windows.temperature(used["anomaly"], data), 3)
-series = anomalies.seasonal_maxima(three.isel(day=slice(2, None)))
-two = question.warming.sel(climate=["counterfactual", question.reference])
-if "windows" in tables and 3 in tables["windows"]["days"].values:
-    ours, whose = tables["windows"].query("days == 3").iloc[0], "the event's"
-    peak = ours["temperature"]
-else:
-    peak, whose = (
-        float(series[0].quantile(0.95)),
-        "one that a twentieth of the record's seasons reach",
-    )
-    window = pd.DataFrame({"days": [3], "temperature": peak})
-    level = windows.levels(window, data, float(two[1]), study.seasonal_cycle)[0]
-    targets = [montecarlo.Target({"window_3": level})]
-    other = replace(question, targets=targets, warming=two, return_period=None)
-    ours = steps.counted(other, *generator.count(other, 0, 100), found.gmst).headline
+# %%
+hottest_days = index.describe(generator, found.question, tables.get("windows"))
 
-fit_index, rest = run.cached(crosscheck.fit_index), (job.effort.bootstrap, study.seed)
-fits = [fit_index(series[w], used["gmst"][w], *rest) for w in (0, -1)]
-usual = crosscheck.index_method(*fits, peak, float(two[1]))
+# %% tags=["book-only"]
+index_plot.figures(hottest_days)
+
+# %% [markdown]
+# **Figure 6.10.** Left: each season's index against global warming. The solid line is the model's median, and its band
+# should hold nine seasons in ten. Right: the index against its return period, with the model's 95% bands. The dots are
+# the observed seasons, moved to each climate along the trend. Dashed lines are the index GEV.
 
 # %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
 # Writes the text below, with the numbers of this run.
-rows = {
-    "Method": ["index GEV", "this model"],
-    "Chance without warming": [row["p_counterfactual"] for row in (usual, ours)],
-    f"Chance at {float(two[1]):.2f} K": [row["p_factual"] for row in (usual, ours)],
-    "Probability ratio": [
-        report.interval(row, "probability_ratio") for row in (usual, ours)
-    ],
-}
+both = index_plot.answers(hottest_days)
+place = report.place(both.loc["heatlib", "probability_ratio"], both.loc["index GEV"])
 say(
-    f"Both methods are asked about a three-day window of {peak:.1f} °C, which is {whose}.\n\n"
-    f"{report.table(rows, 2)}\n\nOur ratio {report.place(ours['probability_ratio'], usual)} the index method's "
+    f"{index_plot.question(hottest_days)}\n\n{index_plot.table(hottest_days)}\n\nOur ratio {place} the index GEV's "
     "interval. That method learns its tail from one number a year. It often puts a rare event near its fitted upper "
     "bound, where the ratio swings to infinity. Our model learns from all days and sites, at the price of more "
-    "assumptions. If the two chances with warming differ several times over, find out why before you quote either."
+    "assumptions. If the two return periods with warming differ several times over, find out why before you quote "
+    "either."
 )
+
+# %% [markdown]
+# Our model was fitted to anomalies, and the largest anomalies need not fall in the warmest weeks. So its index can be
+# off in °C, which is why the model check compares that index's mean, slope and spread with the record's. After the
+# check, heatlib *shifts* every simulated window to mend the mean. A gap within one standard error is left alone, and
+# most of a larger one is taken off. Nothing mends the slope or the spread.
+
+# %% tags=["remove-input", "book-only"] jupyter={"source_hidden": true}
+# Writes the text below, with the numbers of this run.
+say(
+    "Here is this study's shift for each length, with standard errors. The intervals of the windows include them."
+    f"\n\n{index_plot.shifts_table(generator.shifts)}"
+)
+
+# %% [markdown]
+# ## One more cross-check
 
 # %% [markdown]
 # **Replaying the record** needs no copula. We keep the levels $\hat U$ of each observed season, give them the margins
@@ -616,9 +627,13 @@ say(report.scope("counterfactual" in data["world"]))
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Saves the results and the tables.
 result = steps.result(generator, comparison, found) | {"replay": replayed}
-for name, frame in {"truth": true_rows, "index_method": usual.to_frame().T}.items():
-    if frame is not None:
-        result[name] = store.as_dataset(frame)
+result["index"] = hottest_days
+usual = index_plot.answers(hottest_days).loc[["index GEV"]].reset_index(drop=True)
+usual["p_factual"] = 1 / usual["return_period"]
+usual["p_counterfactual"] = 1 / usual["return_period_counterfactual"]
+result["index_method"] = store.as_dataset(usual)
+if truth:
+    result["truth"] = store.as_dataset(true_rows)
 run.keep(result)
 for name, frame in (tables | {"model_check": checked}).items():
     run.write_table(name, frame)

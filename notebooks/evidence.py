@@ -92,6 +92,7 @@ prior_slowing = ...
 prior_scale = ...
 summary_sites = ...
 network = ...
+estimator = ...
 tail_start = ...
 tail_quantile = ...
 extremal_index = ...
@@ -133,7 +134,9 @@ fit = pipeline.Fit(run.job, run.results())
 #
 # The fit draws one straight line between global warming and the region's heat. That is a strong claim, because cleaner
 # air, land use and changes of station also leave their marks in a record. So we ask the same question three more times:
-# without the first third of the record, without its last decade, and with a curve in place of the line.
+# without the first third of the record, without its last decade, and with a curve in place of the line. The fit also
+# lets the *scale* of the hottest days, their spread from year to year, change with warming. Many studies do not, so we
+# ask a fourth time without that trend.
 
 # %% tags=["hide-input"] jupyter={"source_hidden": true}
 # Answers again under each choice.
@@ -226,6 +229,8 @@ if fit.study.event or (fit.events["world"] == "factual").any():
         f"**Figure.** The event day by day in each climate, as {headline.measured(fit.study, fit.data)}. The black "
         "line is what was observed, and the grey band marks the event's days. Pale bands are 95% intervals."
     )
+    if story["implausible"].any():
+        say(storyline.LEFT_OUT)
     if fit.data.sizes["site"] > 1:
         storyline.peaks(story, fit.data, "temperature")
         say(

@@ -1,12 +1,14 @@
 """The model check: do simulated records have heatwaves like the observed one?
 
 The same statistics are taken from the record and from many simulated ones with the same years, warming and gaps.
-They are listed in :mod:`heatlib.attribution.statistics`. The verdict rests on the worst of them.
+They are listed in :mod:`heatlib.attribution.statistics` and :mod:`heatlib.attribution.celsius`. The verdict rests on
+the worst of them.
 
 On the years that were fitted, the check fails a right model less often than LEVEL, since the fit has seen them. On
 years left out it must allow for the error of the whole fit, and has fewer years, so it finds only gross faults.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from numpy.typing import NDArray
 
 from heatlib import copula
 from heatlib.attribution import heatwaves, margins, montecarlo, statistics
+from heatlib.attribution.celsius import Gauge
 from heatlib.attribution.montecarlo import Region
 from heatlib.base import parallel
 from heatlib.bsqr import cycle as seasonal
@@ -27,16 +30,24 @@ _RECORDS_PER_TASK = 25
 _YEARS_AT_ONCE = 200
 
 
+def _tables(climates: xr.Dataset) -> NDArray:
+    return np.ascontiguousarray(margins.table(climates).transpose("year", "site", "node").values)
+
+
 class Copier:
     """Simulates records (site, year, day) of anomalies in K, when called with a random generator.
 
-    The ``climates`` are by ``year``. If they hold one year, a call may ask for any number of them.
+    The ``climates`` are by ``year``, or are their tables. If they hold one year, a call may ask for any number of them.
     """
 
     def __init__(
-        self, dependence: copula.Dependence, climates: xr.Dataset, region: Region, cycle: xr.DataArray | None = None
+        self,
+        dependence: copula.Dependence,
+        climates: xr.Dataset | NDArray,
+        region: Region,
+        cycle: xr.DataArray | None = None,
     ) -> None:
-        self.tables = np.ascontiguousarray(margins.table(climates).transpose("year", "site", "node").values)
+        self.tables = _tables(climates) if isinstance(climates, xr.Dataset) else climates
         self.simulator = copula.Simulator(dependence, region.xy_km, region.days)
         self.place = heatwaves.Placer(dependence.delta, None if cycle is None else seasonal.table(cycle, region.days))
 
@@ -48,21 +59,51 @@ class Copier:
         return result
 
 
-def _task(
-    params: copula.Dependence, cycle: xr.DataArray | None, climates: xr.Dataset, gmst: NDArray, gaps: NDArray,
-    region: Region, level: float, seed: tuple, records: NDArray,
-) -> xr.DataArray:  # fmt: skip
-    copier, rows = Copier(params, climates, region, cycle), []
-    for record in records:
-        field = copier(copula.generator(*seed, record))
-        field.ravel()[gaps] = np.nan
-        rows.append(list(statistics.measure(field, gmst, region, level).values()))
-    return xr.DataArray(np.array(rows), dims=("record", "statistic"))
+@dataclass(frozen=True)
+class _Record:
+    """What every copy shares with the record."""
+
+    gmst: NDArray
+    gaps: NDArray  #: positions in the flattened field
+    region: Region
+    threshold_quantile: float
+    gauge: Gauge | None
+
+
+@dataclass(frozen=True)
+class _Draw:
+    """One set of parameters, and the numbers of the copies that it makes."""
+
+    dependence: copula.Dependence
+    cycle: xr.DataArray | None
+    copies: NDArray
+
+
+def _task(draws: list[_Draw], climates: xr.Dataset, record: _Record, seed: tuple) -> xr.DataArray:
+    """The statistics (record, statistic) of some copies. Climates without a ``draw`` are tabulated once for all."""
+    shared_tables = None if "draw" in climates.dims else _tables(climates)
+    rows, temperatures = [], []
+    for k, draw in enumerate(draws):
+        own = climates.isel(draw=k) if shared_tables is None else shared_tables
+        copier = Copier(draw.dependence, own, record.region, draw.cycle)
+        for number in draw.copies:
+            field = copier(copula.generator(*seed, number))
+            if record.gauge:
+                temperatures.append(record.gauge.temperature(field))
+            field.ravel()[record.gaps] = np.nan
+            rows.append(list(statistics.measure(field, record.gmst, record.region, record.threshold_quantile).values()))
+    in_celsius = record.gauge.statistics(np.array(temperatures)) if record.gauge else {}
+    return xr.DataArray(np.column_stack([np.array(rows), *in_celsius.values()]), dims=("record", "statistic"))
+
+
+def recorded_scale(anomaly: xr.DataArray, adjusted: xr.DataArray) -> xr.DataArray:
+    """The size (year, site) of ``anomaly`` over that of ``adjusted``, whose baseline years vary more."""
+    return (((anomaly**2).sum("day") / (adjusted**2).sum("day")) ** 0.5).fillna(1).reset_coords(drop=True)
 
 
 def as_recorded(climates: xr.Dataset, anomaly: xr.DataArray, adjusted: xr.DataArray) -> xr.Dataset:
-    """Turn climates by ``year`` of ``adjusted`` into those of ``anomaly``, whose baseline years vary less."""
-    factor = (((anomaly**2).sum("day") / (adjusted**2).sum("day")) ** 0.5).fillna(1).reset_coords(drop=True)
+    """Turn climates by ``year`` of ``adjusted`` into those of ``anomaly``."""
+    factor = recorded_scale(anomaly, adjusted)
     return climates.assign({name: climates[name] * factor for name in ("curve", "start", "scale")})
 
 
@@ -81,6 +122,7 @@ def compare(
     *,
     cycle: xr.DataArray | None = None,
     stream: int = 0,
+    gauge: Gauge | None = None,
 ) -> xr.Dataset:
     """Take the statistics of one world's record, and of simulated copies of it.
 
@@ -98,22 +140,27 @@ def compare(
         cache: A :class:`~heatlib.base.cache.Cache` that keeps finished parts.
         cycle: The seasonal cycle (site, moment, degree), with a ``draw`` for each of the copula's or none.
         stream: Copies of one seed and different streams are independent.
+        gauge: For these seasons, to compare their hottest days in °C too.
 
     Returns:
         ``observed`` (statistic) and ``simulated`` (record, statistic), with each statistic's ``group`` and ``name``.
     """
     xr.align(anomaly, gmst, climates, join="exact")
     field, climates = summaries.site_major(anomaly).astype(np.float32), climates.reset_coords(drop=True)
-    gaps, seeds = np.flatnonzero(np.isnan(field)), (seed, 7, *[stream] * bool(stream))
-    shared = gmst.values, gaps, region, threshold_quantile, seeds
-    rows = montecarlo.paired(dependence, cycle)[:records]
-    groups = np.array_split(np.arange(records), len(rows) if len(rows) > 1 else -(-records // _RECORDS_PER_TASK))
-    tasks = [
-        (*rows[k % len(rows)], climates.isel(draw=k % len(rows), missing_dims="ignore"), *shared, group)
-        for k, group in enumerate(groups)
-    ]
+    record = _Record(gmst.values, np.flatnonzero(np.isnan(field)), region, threshold_quantile, gauge)
+    seeds = (seed, 7, stream) if stream else (seed, 7)
+    pairs = montecarlo.paired(dependence, cycle)[:records]
+    task_count = -(-records // _RECORDS_PER_TASK)
+    groups = np.array_split(np.arange(records), len(pairs) if len(pairs) > 1 else task_count)
+    tasks = []
+    for some in np.array_split(np.arange(len(groups)), min(task_count, len(groups))):
+        rows = some % len(pairs)
+        draws = [_Draw(*pairs[row], groups[k]) for row, k in zip(rows, some, strict=True)]
+        tasks.append((draws, climates.isel(draw=rows, missing_dims="ignore"), record, seeds))
     parts = parallel.map(_task, tasks, workers=workers, scheduler=scheduler, cache=cache, label="Checking the model")
     observed = statistics.measure(field, gmst.values, region, threshold_quantile)
+    if gauge:
+        observed |= {key: float(values[0]) for key, values in gauge.statistics().items()}
     return xr.Dataset(
         {"observed": ("statistic", list(observed.values())), "simulated": xr.concat(parts, "record")},
         {"group": ("statistic", [g for g, _ in observed]), "name": ("statistic", [name for _, name in observed])},
@@ -123,11 +170,11 @@ def compare(
 def _scores(comparison: xr.Dataset) -> NDArray:
     """Standard scores (record, statistic), the observed record first. It is treated exactly as the others are.
 
-    Rare events have skewed counts and means, so scores are taken of signed square roots, but for slopes and
-    curvatures. No event gives no score.
+    Rare events have skewed counts and means, so scores are taken of signed square roots, but for slopes,
+    curvatures and the index. No event gives no score.
     """
     values = np.ma.masked_invalid(np.vstack([comparison["observed"].values, comparison["simulated"].values]))
-    as_they_are = np.isin(comparison["group"].values, [statistics.WARMING, statistics.CURVATURE])
+    as_they_are = np.isin(comparison["group"].values, [statistics.WARMING, statistics.CURVATURE, statistics.INDEX])
     values = np.ma.where(as_they_are, values, np.sign(values) * np.sqrt(abs(values)))
     others = values.count(axis=0) - 1
     deviation = values - values.mean(axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,10 +37,14 @@ class Index:
 
 
 def _fit_shifting(x: NDArray, g: NDArray, start: NDArray) -> NDArray:
-    def cost(theta: NDArray) -> float:
-        return -likelihood.logpdf(x, theta[0] + theta[1] * g, np.exp(theta[2]), theta[3]).sum()
+    step = 1e-6
 
-    return optimize.minimize(cost, start, method="Nelder-Mead", bounds=_BOUNDS, options={"xatol": 1e-3}).x
+    def cost_and_slope(theta: NDArray) -> tuple[float, NDArray]:
+        location, slope, log_scale, shape = np.vstack([theta, theta + step * np.eye(4)]).T[..., None]
+        costs = -likelihood.logpdf(x, location + slope * g, np.exp(log_scale), shape).mean(axis=1)
+        return costs[0], (costs[1:] - costs[0]) / step
+
+    return optimize.minimize(cost_and_slope, start, jac=True, method="SLSQP", bounds=_BOUNDS, tol=1e-9).x
 
 
 def fit_index(index: xr.DataArray, gmst: xr.DataArray, resamples: int = 200, seed: int = 1) -> xr.DataArray:
@@ -64,6 +69,20 @@ def fit_index(index: xr.DataArray, gmst: xr.DataArray, resamples: int = 200, see
     return xr.DataArray(np.array(fits), {"coef": ["location", "slope", "log_scale", "shape"]}, ("draw", "coef"))
 
 
+def law(fit: xr.DataArray, warming: float) -> Any:
+    """The index's distribution at a warming in K.
+
+    Args:
+        fit: From :func:`fit_index`, or one draw of it.
+        warming: In K.
+
+    Returns:
+        SciPy's GEV, with a set of parameters for each draw.
+    """
+    location, slope, log_scale, shape = fit.values.T
+    return stats.genextreme(-shape, location + slope * warming, np.exp(log_scale))
+
+
 def index_method(factual: xr.DataArray, counterfactual: xr.DataArray, level: float, warming: float) -> pd.Series:
     """Attribute by the index alone.
 
@@ -74,20 +93,18 @@ def index_method(factual: xr.DataArray, counterfactual: xr.DataArray, level: flo
         warming: In K.
 
     Returns:
-        The chances of reaching the level at that warming and at 0, and their ratio with its bounds.
+        The chances of reaching the level at that warming and at 0. Their ratio and both return periods have bounds.
     """
-
-    def chance(fit: xr.DataArray, g: float) -> NDArray:
-        location, slope, log_scale, shape = fit.values.T
-        return stats.genextreme.sf(level, -shape, location + slope * g, np.exp(log_scale))
-
-    p, q = chance(factual, warming), chance(counterfactual, 0)
+    p = law(factual, warming).sf(level)
+    q = law(counterfactual, 0).sf(level)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = p / q
-    defined = np.sort(ratio[1:][~np.isnan(ratio[1:])])
-    low, high = np.quantile(defined, [0.025, 0.975], method="nearest") if len(defined) else (np.nan, np.nan)
-    names = ["p_factual", "p_counterfactual", "probability_ratio", "probability_ratio_low", "probability_ratio_high"]
-    return pd.Series([p[0], q[0], ratio[0], low, high], names)
+        odds = {"probability_ratio": p / q, "return_period": 1 / p, "return_period_counterfactual": 1 / q}
+    row = {"p_factual": p[0], "p_counterfactual": q[0]}
+    for name, draws in odds.items():
+        defined = draws[1:][~np.isnan(draws[1:])]
+        low, high = np.quantile(defined, [0.025, 0.975], method="nearest") if len(defined) else (np.nan, np.nan)
+        row |= {name: draws[0], f"{name}_low": low, f"{name}_high": high}
+    return pd.Series(row)
 
 
 def replay(

@@ -1,40 +1,72 @@
 r"""Hold the model's hottest windows against the record's, in °C.
 
-The model is fitted to anomalies, and the largest of those need not fall in the weeks with the highest temperatures. Its
-hottest days in °C can therefore be some tenths of a degree off, which would halve or double a return period.
-So a mean gap :math:`d` with standard error :math:`s` is taken off every simulated window, shrunk by the positive part
-of :math:`1 - s^2 / d^2` (James and Stein). A gap within one standard error is left alone.
+The model is fitted to anomalies, so its hottest days in °C can be some tenths of a degree off, which would halve or
+double a return period. Let :math:`d` be the mean gap between simulated copies and the record, and :math:`s` its
+standard error. Every simulated window is *shifted* down by
+
+.. math:: k\,d, \qquad k = \max(1 - s^2 / d^2,\ 0),
+
+after James and Stein, so a gap within one standard error is left alone. The shift has the standard error
+:math:`s \sqrt{k}`, and each triple takes its own draw of it.
+
+The gap is steadier than the record's mean, because the model was fitted to that very record: in a record whose maxima
+happen to be hot, the copies are hot too. So :math:`s` counts only that part of a season's index which cannot be told
+from what the fit has seen of the season.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
-from heatlib.record import anomalies, windows
-from heatlib.record.steps import in_fit
+from heatlib.attribution.celsius import Gauge
 
-COPIES = 30
+COPIES = 60  #: their own mean then adds under a tenth to the gap's error
 
 
-def of(copies: xr.DataArray, data: xr.Dataset, seasonal_cycle: bool = True) -> NDArray:
-    """By how much simulated windows are too hot, in K, for each length from one day to the whole season.
+def _seen_by_fit(copy: NDArray, gauge: Gauge) -> NDArray:
+    """What the margins follow in each season (year, quantity): its warming, its mean, and its sites' maxima."""
+    share = gauge.share.mean(axis=2)
+    mean = (share * copy.mean(axis=2)).sum(axis=0)
+    maximum = (share * copy.max(axis=2)).sum(axis=0)
+    return np.column_stack([np.ones(len(mean)), gauge.gmst, mean, maximum])
+
+
+def table(copies: Iterable[NDArray], gauge: Gauge) -> pd.DataFrame:
+    """By how much simulated windows are too hot, for each length of the ``gauge``.
 
     Args:
-        copies: The simulated regional mean (copy, year, day) in degC, for the factual seasons that are ``in_fit``.
-        data: The result of chapter 1.
-        seasonal_cycle: The study's.
+        copies: Simulated anomalies (site, year, day) in K, for the factual seasons that were fitted.
+        gauge: For those seasons.
+
+    Returns:
+        For each length in ``days``, the ``gap`` with its ``gap_error``, and the ``shift`` that is taken off with its
+        ``shift_error``, all in K. Without a complete season there is no shift.
     """
-    one = in_fit(data).sel(world="factual", drop=True)
-    record, size = windows.temperature(one["anomaly"], one), data.sizes["day"]
-    lengths, whole = [n for n in windows.LENGTHS if n <= size], anomalies.seasonal_maxima(record).notnull().values
-    if not whole.any():
-        return np.zeros(size)
-    observed, simulated = (
-        np.array([windows.means(series, n).max("day").isel(year=whole).mean("year") for n in lengths])
-        for series in (record, copies.where(record.notnull().values))
-    )
-    table, warming = pd.DataFrame({"days": lengths, "temperature": observed}), float(one["gmst"][whole].mean())
-    gap = simulated.mean(axis=1) - windows.levels(table, data, warming, seasonal_cycle)
-    shrunk = gap * (1 - simulated.var(axis=1, ddof=1) / gap**2).clip(0)
-    return np.interp(np.log(np.arange(1, size + 1)), np.log(lengths), shrunk)
+    measured = [(gauge.temperature(copy), _seen_by_fit(copy, gauge)) for copy in copies]
+    temperatures = np.array([temperature for temperature, _ in measured])
+    seen = np.array([regressors for _, regressors in measured])
+    rows = []
+    for days in gauge.stretches:
+        observed = gauge.observed(days)
+        whole = np.isfinite(observed)
+        if not whole.any():
+            rows.append({"days": days, "gap": np.nan, "gap_error": np.nan, "shift": 0.0, "shift_error": 0.0})
+            continue
+        simulated = gauge.simulated(temperatures, days)[:, whole]
+        gap = simulated.mean() - observed[whole].mean()
+
+        regressors = np.concatenate(seen[:, whole])
+        unexplained = simulated.ravel() - regressors @ np.linalg.lstsq(regressors, simulated.ravel())[0]
+        variance = unexplained.var() / whole.sum() + simulated.mean(axis=1).var() / len(simulated)
+
+        kept = max(1 - variance / gap**2, 0)
+        row = {"days": days, "gap": gap, "gap_error": np.sqrt(variance)}
+        rows.append(row | {"shift": kept * gap, "shift_error": np.sqrt(kept * variance)})
+    return pd.DataFrame(rows)
+
+
+def by_length(shifts: pd.DataFrame, column: str, days: int) -> NDArray:
+    """A ``column`` of :func:`table` for every length from 1 to ``days``, straight in the logarithm of the length."""
+    return np.interp(np.log(np.arange(1, days + 1)), np.log(shifts["days"]), shifts[column])

@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from heatlib import attribution, copula
 from heatlib.attribution import check, excess, margins, matching, montecarlo
+from heatlib.attribution.celsius import Gauge
 from heatlib.attribution.question import Question
 from heatlib.base import parallel
 from heatlib.base.errors import InputError
@@ -142,16 +144,24 @@ class Generator:
         return check.as_recorded(climates, record["anomaly"], record["adjusted"])
 
     @cached_property
+    def shifts(self) -> pd.DataFrame:
+        """How far simulated windows lie from the record's, and what is taken off: :func:`~.excess.table`."""
+        study, seasons = self.job.study, in_fit(self.data).sel(world="factual", drop=True)
+        lengths = [days for days in windows.LENGTHS if days <= self.region.days]
+        gauge = Gauge.of(seasons, self.data, lengths, study.seasonal_cycle)
+        climates = self.by_year(seasons.assign(anomaly=seasons["adjusted"]))  # the scale on which summers are counted
+        copier = check.Copier(self.dependence, climates, self.region, self.cycle)
+        rng = copula.generator(study.seed, 15)
+        with parallel.one_thread():
+            return excess.table((copier(rng) for _ in range(excess.COPIES)), gauge)
+
+    @cached_property
     def _for_windows(self) -> montecarlo.Region:
         if self.region.excess is not None or "climatology" not in self.data:
             return self.region
-        record = in_fit(self.data).sel(world="factual", drop=True)
-        climates = self.by_year(record.assign(anomaly=record["adjusted"]))  # on the scale on which summers are counted
-        copier = check.Copier(self.dependence, climates, self.region, self.cycle)
-        rng = copula.generator(self.job.study.seed, 15)
-        means = [np.average(copier(rng), 0, self.region.weights) for _ in range(excess.COPIES)]
-        copies = xr.DataArray(np.array(means) + self.region.normal, dims=("copy", "year", "day"))
-        return replace(self.region, excess=excess.of(copies, self.data, self.job.study.seasonal_cycle))
+        shift = excess.by_length(self.shifts, "shift", self.region.days)
+        error = excess.by_length(self.shifts, "shift_error", self.region.days)
+        return replace(self.region, excess=shift, excess_error=error)
 
     def region_for(self, question: Question) -> montecarlo.Region:
         """The ``region``, with its :mod:`~heatlib.attribution.excess` if the ``question`` is about any window."""
@@ -172,7 +182,11 @@ class Generator:
         common: dict = self.job.brief(central + each * len(self.copulas)) | {"tilted": True, "stream": stream}
 
         def run(dependence: Any, cycle: xr.DataArray | None, summers: int, draws: bool) -> xr.Dataset:
-            given = self.climates(question.warming, draws), self.region_for(question), summers, question.targets
+            climates = self.climates(question.warming, draws)
+            if draws:
+                scores = design.mirrored(climates.sizes["draw"], 1, copula.generator(self.job.study.seed, 16))
+                climates["excess_score"] = "draw", scores[:, 0]
+            given = climates, self.region_for(question), summers, question.targets
             return montecarlo.count(dependence, *given, self.job.study.seed, cycle=cycle, **common)
 
         drawn = run(self.copulas, self.cycles, each, True)

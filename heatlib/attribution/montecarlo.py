@@ -33,6 +33,7 @@ class Region:
     area_fraction: float = 0.6
     normal: NDArray | None = None  #: the region's normal temperature (day) in degC, which windows need
     excess: NDArray | None = None  #: K that are taken off a window of each length; see :mod:`~.excess`
+    excess_error: NDArray | None = None  #: its standard error; a draw of the climates has an ``excess_score`` of these
 
     def __post_init__(self) -> None:
         copula.check_counts(days=self.days, min_days=self.min_days)
@@ -82,17 +83,20 @@ def _grids(region: Region, targets: Sequence[Target]) -> dict[str, NDArray]:
 class _Scorer:
     """Gives the value (climate, year) for every curve, and the scores (target, climate, year), of some positions."""
 
-    def __init__(self, tables: NDArray, region: Region, targets: Sequence[Target]) -> None:
+    def __init__(self, tables: NDArray, region: Region, targets: Sequence[Target], excess_scores: NDArray) -> None:
         self.tables, self.targets, self.coords, limits = tables, targets, region.threshold.coords, region.limits
-        self.excess = region.excess
+        self.excess = np.zeros((region.days, len(tables), 1))  # by length and climate, for all years
+        if region.excess is not None:
+            self.excess += region.excess[:, None, None]
+        if region.excess_error is not None:
+            self.excess += np.outer(region.excess_error, excess_scores)[..., None]
         rule = region.weights.values, region.min_days, region.area_fraction
         self.find = heatwaves.Finder(heatwaves.locate(tables, limits), *rule, tables, limits)
         self.summers = Summers(tables, self.find.share, region.normal, {k for t in targets for k in t.windows})
 
     def __call__(self, placed: NDArray, functions: bool = True) -> tuple[dict[str, NDArray], NDArray]:
         found, values = self.find(placed), self.summers(placed)
-        if self.excess is not None:
-            values |= {name: values[name] - self.excess[days - 1] for name, days in self.summers.windows.items()}
+        values |= {name: values[name] - self.excess[days - 1] for name, days in self.summers.windows.items()}
         cell = (found[:, 0] * placed.shape[1] + found[:, 1]).astype(int)
 
         def highest(of_events: NDArray) -> NDArray:
@@ -119,7 +123,8 @@ def _task(
     """Sums (power, draw and climate, level) for ``climates`` (draw, climate, site), all from the same summers."""
     (region, targets, tilted), sites = asked, climates.sizes["site"]
     tables = margins.table(climates).transpose("draw", "climate", ...).values.reshape(-1, sites, len(margins.NODES))
-    measure = _Scorer(np.ascontiguousarray(tables), region, targets)
+    by_draw = climates["excess_score"].values if "excess_score" in climates else np.zeros(climates.sizes["draw"])
+    measure = _Scorer(np.ascontiguousarray(tables), region, targets, by_draw.repeat(climates.sizes["climate"]))
     place = heatwaves.Placer(params.delta, None if cycle is None else seasonal.table(cycle, region.days))
     simulator, rng = copula.Simulator(params, region.xy_km, region.days), copula.generator(*seed)
     tilt = simulator.tilt(measure.find.share) if tilted else None
@@ -259,4 +264,9 @@ def pool(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
 
 def averaged(draws: xr.Dataset, copulas: int) -> xr.Dataset:
     """The mean over the draws of :func:`count`, as counts in all the distinct summers of its ``copulas``."""
-    return (draws.mean("draw") * copulas).assign_attrs(summers=draws.attrs["summers"] * copulas)
+    return (draws.mean("draw") * copulas).assign_attrs(summers=draws.attrs["summers"] * copulas, averaged=1)
+
+
+def is_averaged(counts: xr.Dataset) -> bool:
+    """Whether counts come from :func:`averaged`, and not from summers of their own."""
+    return bool(counts.attrs.get("averaged"))

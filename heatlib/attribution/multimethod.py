@@ -17,12 +17,15 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
+from heatlib.attribution import ratios
+
 Z = 1.96
 ENDS = ("", "_low", "_high")
 COLUMNS = (*ENDS, "_outer_low", "_outer_high")
 QUANTITIES = ("probability_ratio", "mean_intensity_change", "intensity_change")
 WIDEST = float(np.log(1000))  #: of the logarithms of a ratio's interval, when it is weighted
 _NARROWEST = 1e-9
+_ROUGH = ratios.ROUGH["probability_ratio"]
 
 
 def informative(intervals: ArrayLike) -> NDArray:
@@ -183,6 +186,7 @@ def table(observed: pd.DataFrame, models: dict[str, pd.DataFrame]) -> pd.DataFra
     Returns:
         For each climate a row for the observations, each model, the models' mean and the synthesis, told apart by
         ``kind`` and ``source``. Each of ``QUANTITIES`` has the columns of :func:`synthesise`, and ``_agree``.
+        The far end of a combined ratio is marked as rough if that of any member is.
     """
     parts = []
     for _, row in observed.iterrows():
@@ -199,6 +203,8 @@ def table(observed: pd.DataFrame, models: dict[str, pd.DataFrame]) -> pd.DataFra
             found, agree = synthesise(first, others, log=name == "probability_ratio")
             part |= {name + end: values for end, values in zip(COLUMNS, found.T, strict=True)}
             part[f"{name}_agree"] = [*[None] * (len(found) - 1), None if np.isnan(found[-1, 1]) else agree]
+        marks = [member.get(_ROUGH) in (True,) for member in members]
+        part[_ROUGH] = [*marks, any(marks[1:]), any(marks)]
         parts.append(pd.DataFrame(part))
     return pd.concat(parts, ignore_index=True)
 

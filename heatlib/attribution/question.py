@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from heatlib import attribution
 from heatlib.attribution.targets import Target
 from heatlib.record import events, properties
+
+USUAL_DAYS = 3  #: the length of the index in most attribution studies
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,14 @@ class Question:
 def window_name(days: int) -> str:
     """The property that is a summer's hottest regional mean over so many days."""
     return f"{properties.WINDOW}{days}"
+
+
+def index_days(question: Question, season: int) -> int:
+    """The length of the event's index: that of its nearest window, or else the usual one, in a ``season`` of days."""
+    if question.windows is None or question.event is None:
+        return min(USUAL_DAYS, season)
+    lengths = question.windows["days"]
+    return int(lengths.iloc[abs(np.log(lengths / question.event["duration"])).argmin()])
 
 
 def _today(study: Any, by_year: pd.Series) -> tuple[float, str]:

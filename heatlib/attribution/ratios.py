@@ -1,17 +1,22 @@
-"""From counts of simulated summers to probabilities, return periods and ratios, with their intervals.
+r"""From counts of simulated summers to probabilities, return periods and ratios, with their intervals.
 
-A ratio is infinite where only the counterfactual count is zero, and undefined (NaN) where both are. Intervals are
-the central 95% of the parameter triples. In the lower bound of a ratio, a counterfactual count of zero is taken as one.
-Triples with an undefined ratio are left out, and their share is given. For an event that the triples seldom see, that
-says too little, so every interval is widened to hold the exact (Clopper-Pearson) bounds of the count at the estimate.
+Each triple :math:`b` of parameters gives a chance :math:`p_b` with warming, a chance :math:`q_b` without, and their
+ratio :math:`p_b / q_b`. For each of the three, a study reports the median and the central 95% over the triples. So the
+ratio need not be the quotient of the two chances.
 
-An interval's far end rests on the few triples in which the event is rarest. If another seed would move it much, it is
-left open: 0 for a probability or a ratio below 1, and infinite for a return period or a ratio above 1.
+A ratio is infinite where only :math:`q_b` is zero, and undefined (NaN) where both are. Triples with an undefined ratio
+are left out, and their share is given. In the lower bound of a ratio, a counterfactual count of zero is taken as one.
+Every interval is also widened to hold the exact (Clopper-Pearson) bounds of the count in all summers together. So the
+upper bound of a chance is never zero, and no event is called impossible.
+
+The *far* end of an interval rests on the few triples in which the event is rarest. It is marked as *rough* if another
+seed would move it much.
 
 A weighted count is treated as a plain one in as many summers as would give the same variance.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +25,15 @@ from scipy import stats
 #: A triple's Monte Carlo error, as a share of the spread between triples, that widens an interval by a tenth.
 MC_SHARE = 0.42
 STEADY = 0.15  #: the largest standard error of an end's logarithm; five seeds then lie within a factor of about 1.5
+#: For each column of a table, the one that says whether its far end is rough.
+ROUGH = {
+    "return_period": "rough_period",
+    "return_period_counterfactual": "rough_period_counterfactual",
+    "probability_ratio": "rough_pr",
+}
+_LOW, _HIGH = 0.025, 0.975
 _FEW = 0.25  # the variance of a triple's logarithm with four events
-_MANY = 100  # triples, from which the error of an end can be judged
+_MANY = 100  # triples, from which their own sampling error can be judged
 
 
 def _quantile(values: NDArray, level: float, method: str = "lower") -> NDArray:
@@ -31,20 +43,30 @@ def _quantile(values: NDArray, level: float, method: str = "lower") -> NDArray:
     return np.take_along_axis(np.sort(values, axis=0), index.astype(int)[None], axis=0)[0]
 
 
+def median(draws: NDArray) -> NDArray:
+    """The median of chances or ratios along the first axis, without NaN.
+
+    Between two middle values it is their geometric mean, so the median of reciprocals is the median's reciprocal.
+
+    >>> median(np.array([[1, 1], [4, np.inf], [np.nan, np.inf]])).tolist()
+    [2.0, inf]
+    """
+    lower = _quantile(draws, 0.5, "lower")
+    upper = _quantile(draws, 0.5, "higher")
+    with np.errstate(invalid="ignore"):
+        return np.where((lower == upper) | (lower == 0), lower, np.sqrt(lower * upper))
+
+
 def interval(estimate: NDArray, low: NDArray, high: NDArray | None = None) -> tuple[NDArray, NDArray, NDArray]:
     """The estimate, and the central 95% of draws along the first axis, widened to hold it."""
-    top = _quantile(low if high is None else high, 0.975, "higher")
-    return estimate, np.fmin(_quantile(low, 0.025), estimate), np.fmax(top, estimate)
+    top = _quantile(low if high is None else high, _HIGH, "higher")
+    return estimate, np.fmin(_quantile(low, _LOW), estimate), np.fmax(top, estimate)
 
 
 def binomial_bounds(k: NDArray, n: NDArray | int) -> NDArray:
     """The exact 95% bounds of a probability, along a first axis, from ``k`` events in ``n`` tries."""
-    low, high = stats.beta.ppf(0.025, k, n - k + 1), stats.beta.ppf(0.975, k + 1, n - k)
+    low, high = stats.beta.ppf(_LOW, k, n - k + 1), stats.beta.ppf(_HIGH, k + 1, n - k)
     return np.array([np.nan_to_num(low), np.nan_to_num(high, nan=1)])
-
-
-def _widened(values: Sequence[NDArray], bounds: NDArray) -> NDArray:
-    return np.array([values[0], np.fmin(values[1], bounds[0]), np.fmax(values[2], bounds[1])])
 
 
 def columns(name: str, values: Sequence[NDArray] | NDArray) -> dict[str, NDArray]:
@@ -64,23 +86,93 @@ def worth(count: NDArray, squares: NDArray, all_squares: NDArray, summers: int) 
     return np.where(np.isfinite(size) & (size > 0) & (p < 0.999), size, summers**2 / all_squares)
 
 
-def _end(draws: NDArray, variance: NDArray, level: float, far: NDArray | bool) -> tuple[NDArray, NDArray]:
-    """Whether the end at a quantile ``level`` is to be left open, and its counting error over the spread on its side.
+@dataclass(frozen=True)
+class _Counted:
+    """Chances that were found by counting, and the number of plain summers that each is worth."""
 
-    The logarithms of the ``draws`` (triple, level) have a ``variance`` from counting. Only a ``far`` end may be open.
-    """
-    logs, step = np.log(draws), 2 * np.sqrt(level * (1 - level) / len(draws))  # two standard errors of the end's rank
-    below, end, above, middle = (_quantile(logs, q) for q in (level - step, level, level + step, 0.5))
-    outer = logs <= _quantile(logs, 0.1, "higher") if level < 0.5 else logs >= _quantile(logs, 0.9)
-    noise, spread = _quantile(np.where(outer, variance, np.nan), 0.5), abs(end - middle) / 1.96
-    share = np.where(np.isfinite(spread), np.where(spread > 0, np.sqrt(noise) / spread, 0), 1)
-    judged = far & np.array(len(draws) >= _MANY)
-    scattered = judged & ~(above - below <= 4 * STEADY)  # more summers would not help
-    starved = noise > _FEW
-    share = np.where(scattered | (far & ~np.isfinite(end)), 0, np.where(starved, 1, share))
-    return scattered | (judged & starved), share
+    chance: NDArray
+    summers: NDArray
+
+    @property
+    def events(self) -> NDArray:
+        return self.chance * self.summers
+
+    @property
+    def log_variance(self) -> NDArray:
+        """The variance that counting gives to the logarithm of a chance. No event counts as one."""
+        return np.where(self.chance > 0, (1 - self.chance) / self.events, 1)
 
 
+@dataclass(frozen=True)
+class _Interval:
+    """Estimates and their 95% bounds, by level."""
+
+    estimate: NDArray
+    low: NDArray
+    high: NDArray
+
+    def holding(self, low: NDArray, high: NDArray) -> "_Interval":
+        return _Interval(self.estimate, np.fmin(self.low, low), np.fmax(self.high, high))
+
+    def replaced(self, where: NDArray | bool, value: float) -> "_Interval":
+        return _Interval(*(np.where(where, value, part) for part in (self.estimate, self.low, self.high)))
+
+    def reciprocal(self) -> "_Interval":
+        return _Interval(1 / self.estimate, 1 / self.high, 1 / self.low)
+
+    def named(self, name: str) -> dict[str, NDArray]:
+        return columns(name, [self.estimate, self.low, self.high])
+
+
+@dataclass(frozen=True)
+class _Spread:
+    """How steady the quantiles of the triples' answers are."""
+
+    logs: NDArray  #: the logarithms of the answers (triple, level)
+    variance: NDArray  #: what counting adds to each
+
+    def seed_error(self, share: float) -> NDArray:
+        """The standard error of a quantile of the logarithms, which comes from having these triples and not others."""
+        error_of_rank = np.sqrt(share * (1 - share) / len(self.logs))
+        below = _quantile(self.logs, share - 2 * error_of_rank)
+        above = _quantile(self.logs, share + 2 * error_of_rank)
+        return (above - below) / 4
+
+    def _noise(self, share: float) -> NDArray:
+        """The typical variance from counting, among the triples near a quantile."""
+        from_below = self.logs >= _quantile(self.logs, share - 0.075)
+        from_above = self.logs <= _quantile(self.logs, share + 0.075, "higher")
+        return _quantile(np.where(from_below & from_above, self.variance, np.nan), 0.5)
+
+    def is_rough(self, share: float) -> NDArray:
+        """Whether an end is finite, but would move much with other triples or other summers."""
+        steady = (self.seed_error(share) <= STEADY) & (self._noise(share) <= _FEW)
+        return np.isfinite(_quantile(self.logs, share, "lower" if share < 0.5 else "higher")) & ~steady
+
+    def mc_share(self, share: float) -> NDArray:
+        """The counting error at an end, over the spread of the triples on that side. It is 1 if events are too few."""
+        noise = self._noise(share)
+        spread = abs(_quantile(self.logs, share) - _quantile(self.logs, 0.5)) / 1.96
+        relative = np.where(spread > 0, np.sqrt(noise) / spread, 0)
+        return np.where(noise > _FEW, 1, relative)
+
+    def starves_median(self) -> NDArray:
+        """Whether a finite median rests on triples with too few events, which makes their chances too small."""
+        return np.isfinite(_quantile(self.logs, 0.5, "higher")) & (self._noise(0.5) > _FEW)
+
+
+def _chance(estimate: NDArray, central: _Counted, drawn: _Counted) -> _Interval:
+    exact_low, exact_high = binomial_bounds(central.events, central.summers)
+    return _Interval(*interval(estimate, drawn.chance)).holding(exact_low, exact_high)
+
+
+def _exact_ratio_bounds(warm: _Counted, cool: _Counted) -> NDArray:
+    """Given the events of both climates together, the number of them that are in the warm one is binomial."""
+    share = binomial_bounds(warm.events, warm.events + cool.events)
+    return share / (1 - share) * cool.summers / warm.summers
+
+
+@np.errstate(divide="ignore", invalid="ignore")
 def compare(
     factual: NDArray,
     counter: NDArray,
@@ -91,15 +183,19 @@ def compare(
     same: bool = False,
     sizes: tuple[NDArray, NDArray] | None = None,
     open_ends: bool = True,
+    *,
+    medians: bool = False,
 ) -> dict:
     """Work out the columns of a table.
 
     Args:
-        factual: Counts (level) for the estimate, with the warming, in ``summers`` summers; ``counter`` is without it.
+        factual: Counts (level) with the warming, in ``summers`` summers; ``counter`` is without it.
         draws: Counts (triple, level) with the warming, in ``each`` summers; ``counter_draws`` is without it.
         same: Whether the two climates are one, so that their ratio is exactly 1.
-        sizes: For weighted counts, their :func:`worth` for the estimate and for the triples.
-        open_ends: Whether to leave open the ends that another seed would move.
+        sizes: For weighted counts, their :func:`worth`: first of ``factual`` and ``counter``, and then of the triples.
+        open_ends: Accepted and not used: an end is infinite only if the triples make it so.
+        medians: Whether the estimates are the medians over the triples, as in a study. If not, they are those of
+            ``factual`` and ``counter``.
 
     Returns:
         The columns by name. ``mc_error`` is an upper limit of the ratio's relative Monte Carlo error, and
@@ -109,42 +205,53 @@ def compare(
     >>> float(row["probability_ratio"][0]), round(float(row["probability_ratio_low"][0]), 6)
     (inf, 9.0)
     """
-    best, drawn = np.array([factual, counter], float) / summers, np.array([draws, counter_draws], float) / each
-    n, drawn_n = sizes or (np.full(best.shape, summers), np.full(drawn.shape, each))
-    k = best * n
-    with np.errstate(divide="ignore", invalid="ignore"):
-        p, q = (_widened(interval(best[j], drawn[j]), binomial_bounds(k[j], n[j])) for j in (0, 1))
-        ratios = drawn[0] / drawn[1]
-        cautious = np.where(np.isinf(ratios), drawn[0] * drawn_n[1], ratios)
-        share = binomial_bounds(k[0], k[0] + k[1])
-        ratio = _widened(interval(best[0] / best[1], cautious, ratios), share / (1 - share) * n[1] / n[0])
-        ratio[1:, np.isnan(ratios).all(axis=0)] = [[0], [np.inf]]
-        variance = np.where(drawn > 0, (1 - drawn) / (drawn * drawn_n), 1)
-        both = abs(variance[0] - variance[1])  # the rarer event lies within the commoner, so their errors partly cancel
-        loose, shares = zip(
-            _end(drawn[0], variance[0], 0.025, True),
-            _end(drawn[0], variance[0], 0.975, False),
-            _end(cautious, both, 0.025, ratio[0] < 1),
-            _end(ratios, both, 0.975, ratio[0] > 1),
-            _end(drawn[1], variance[1], 0.025, True),
-            strict=True,
-        )
-        if open_ends:
-            p[1, loose[0]], ratio[1, loose[2]], ratio[2, loose[3]], q[1, loose[4]] = 0, 0, np.inf, 0
-        ratio = np.where(np.isnan(ratio[0]), np.nan, np.ones_like(ratio) if same else ratio)
-        error = np.sqrt(((1 - best) / k).sum(axis=0))  # an upper limit: the counts share their summers
-        of_mean = (drawn[0] / best[0] - drawn[1] / best[1]).var(axis=0) / len(draws) if len(draws) >= _MANY else 0
-        # With under two events a run, its stated error saturates while the spread of the logarithms goes on growing.
-        few = np.median(variance[0], axis=0) > 0.5
-        return {
-            **columns("p_factual", p),
-            **columns("p_counterfactual", q),
-            **columns("return_period", [1 / p[0], 1 / p[2], 1 / p[1]]),
-            **columns("probability_ratio", list(ratio)),
-            **columns("far", list(1 - 1 / ratio)),
-            **columns("return_period_counterfactual", [1 / q[0], 1 / q[2], 1 / q[1]]),
-            "mc_error": np.sqrt(error**2 + np.nan_to_num(of_mean)),
-            "mc_error_triple": error * np.sqrt(summers / each),
-            "undefined_share": np.isnan(ratios).mean(axis=0),
-            "mc_share": np.where(few, 1, np.max(shares[:4], axis=0).clip(max=1)),
-        }
+    central_sizes, drawn_sizes = sizes or (np.full(2, summers), np.full(2, each))
+    warm = _Counted(np.asarray(factual, float) / summers, central_sizes[0])
+    cool = _Counted(np.asarray(counter, float) / summers, central_sizes[1])
+    warm_draws = _Counted(np.asarray(draws, float) / each, drawn_sizes[0])
+    cool_draws = _Counted(np.asarray(counter_draws, float) / each, drawn_sizes[1])
+    drawn_ratios = warm_draws.chance / cool_draws.chance
+    cautious_ratios = np.where(np.isinf(drawn_ratios), warm_draws.chance * cool_draws.summers, drawn_ratios)
+
+    # The estimates and their intervals.
+    p = _chance(median(warm_draws.chance) if medians else warm.chance, warm, warm_draws)
+    q = _chance(median(cool_draws.chance) if medians else cool.chance, cool, cool_draws)
+    best_ratio = median(drawn_ratios) if medians else warm.chance / cool.chance
+    ratio = _Interval(*interval(best_ratio, cautious_ratios, drawn_ratios))
+    ratio = ratio.holding(*_exact_ratio_bounds(warm, cool))
+    never_seen = np.isnan(drawn_ratios).all(axis=0)
+    ratio = ratio.holding(np.where(never_seen, 0, np.nan), np.where(never_seen, np.inf, np.nan))
+    ratio = ratio.replaced(same, 1).replaced(np.isnan(best_ratio), np.nan)
+    fraction = _Interval(1 - 1 / ratio.estimate, 1 - 1 / ratio.low, 1 - 1 / ratio.high)
+
+    # How steady they are. The rarer event lies within the commoner, so their counting errors partly cancel in a ratio.
+    of_p = _Spread(np.log(warm_draws.chance), warm_draws.log_variance)
+    of_q = _Spread(np.log(cool_draws.chance), cool_draws.log_variance)
+    of_ratio = _Spread(np.log(drawn_ratios), abs(of_p.variance - of_q.variance))
+    of_cautious = _Spread(np.log(cautious_ratios), of_ratio.variance)
+    rises = ratio.estimate >= 1
+    rough_ratio = np.where(rises, of_ratio.is_rough(_HIGH), of_cautious.is_rough(_LOW))
+    at_near_end = np.where(rises, of_cautious.mc_share(_LOW), of_ratio.mc_share(_HIGH))
+    # With under two events a run, its stated error saturates while the spread of the logarithms goes on growing.
+    too_few = (np.median(of_p.variance, axis=0) > 0.5) | of_ratio.starves_median()
+    mc_share = np.where(too_few, 1, np.fmax(of_p.mc_share(_HIGH), at_near_end).clip(max=1))
+
+    counting_error = np.sqrt((1 - warm.chance) / warm.events + (1 - cool.chance) / cool.events)
+    seed_error = np.zeros_like(counting_error)
+    if medians and len(drawn_ratios) >= _MANY:
+        seed_error = np.nan_to_num(of_ratio.seed_error(0.5), nan=np.inf, posinf=np.inf)
+    return {
+        **p.named("p_factual"),
+        **q.named("p_counterfactual"),
+        **p.reciprocal().named("return_period"),
+        **ratio.named("probability_ratio"),
+        **fraction.named("far"),
+        **q.reciprocal().named("return_period_counterfactual"),
+        "mc_error": np.hypot(counting_error, seed_error),
+        "mc_error_triple": counting_error * np.sqrt(summers / each),
+        "undefined_share": np.isnan(drawn_ratios).mean(axis=0),
+        "mc_share": mc_share,
+        ROUGH["return_period"]: of_p.is_rough(_LOW),
+        ROUGH["return_period_counterfactual"]: of_q.is_rough(_LOW),
+        ROUGH["probability_ratio"]: rough_ratio,
+    }

@@ -1,4 +1,4 @@
-"""The answer from other seasons, or with a curved response to warming, without sampling anything again.
+"""The answer from other seasons, or with another response to warming, without sampling anything again.
 
 Both marginal models are fitted again for what the sites have in common, which takes a moment. Each site keeps its
 departure from the region. The copula, the seasonal cycle and the matching of the tail are kept too.
@@ -6,6 +6,7 @@ departure from the region. The copula, the seasonal cycle and the matching of th
 The GEV's priors are read from its posterior, as what that knows beyond the likelihood, so an edited prior is followed.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +23,13 @@ from heatlib.base.errors import InputError
 from heatlib.bsqr import bernstein, quantreg
 from heatlib.gev import fitting, likelihood
 from heatlib.record import anomalies, design, worlds
+from heatlib.record.steps import in_fit
 
 _SITES = 24  # stand for a larger region in the bulk, and five times as many in the tail
 _NOISE = 1.25  # a posterior precision within this factor of the likelihood's is no sign of a prior
 _SHAPES = (-0.5, 0.5)  # the likelihood has no regular maximum below the first
-_BRIEF = {"copulas": 16, "triples": 160, "summers": 1_000}  # the most that a variant gets at standard effort
+_SCALE, _SCALE_SLOPE = 2, 3  # the places of the log scale and of its slope among the GEV's coefficients
+_BRIEF = {"copulas": 16, "triples": 160, "summers": 600}  # the most that a variant gets at standard effort
 
 
 def other_record(data: xr.Dataset, year: int) -> xr.Dataset | None:
@@ -149,6 +152,52 @@ def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool 
     )
 
 
+def _levelled(theta: NDArray, warming: float) -> NDArray:
+    """GEV coefficients (..., coefficient) whose scale is, in every climate, what it was at this ``warming`` in K."""
+    levelled = theta.copy()
+    levelled[..., _SCALE] += theta[..., _SCALE_SLOPE] * warming
+    levelled[..., _SCALE_SLOPE] = 0
+    return levelled
+
+
+@parallel.steady
+def with_steady_scale(generator: Generator) -> Generator:
+    """The generator whose GEV has no trend in its scale. The bulk is kept.
+
+    Each site keeps the scale that it has at the record's mean warming, and the other regional coefficients are fitted
+    again. The draws lose the part of their error that went along with the error of that trend.
+    """
+    if reason := obstacle(generator):
+        raise InputError(reason)
+    covariances = generator.tail.attrs.get("covariance")
+    estimates, draws = {}, {}
+    for k, (world, seasons) in enumerate(worlds.split(in_fit(generator.data)).items()):
+        maxima = anomalies.seasonal_maxima(seasons["adjusted"]).transpose("year", "site").values
+        c = np.vander(seasons["gmst"].values, 2, increasing=True)
+        mean_warming = float(seasons["gmst"].mean())
+        tail = generator.tail.sel(world=world, drop=True).transpose("site", ...)
+        theta = fitting.stacked(tail)
+        levelled = _levelled(theta, mean_warming)
+
+        prior, pull = np.zeros((5, 5)), np.zeros(5)
+        if covariances is not None:
+            prior, pull = _prior(maxima, c, theta, covariances.reshape(-1, 5, 5)[k])
+        pull = pull + prior @ (levelled - theta).mean(axis=0)
+        prior[_SCALE_SLOPE, _SCALE_SLOPE] += 1e12  # holds the slope at zero
+        move = _mode(maxima, c, levelled, prior, pull)[0]
+        move[_SCALE_SLOPE] = 0
+
+        tail_draws = generator.tail_draws.sel(world=world, drop=True).transpose("draw", "site", ...)
+        drawn = fitting.stacked(tail_draws)
+        slope_error = drawn[..., _SCALE_SLOPE].mean(axis=1, keepdims=True) - drawn[..., _SCALE_SLOPE].mean()
+        drawn = _levelled(drawn, mean_warming)
+        with_slope = slope_error @ np.linalg.lstsq(slope_error, drawn.mean(axis=1) - drawn.mean(axis=(0, 1)))[0]
+
+        estimates[world] = tail.assign(fitting.named(levelled + move, ("site",)))
+        draws[world] = tail_draws.assign(fitting.named(drawn + move - with_slope[:, None], ("draw", "site")))
+    return replace(generator, tail=worlds.join(estimates), tail_draws=worlds.join(draws))
+
+
 def _in_order(alpha: xr.DataArray, warming: float) -> xr.DataArray:
     """Sort the Bernstein coefficients at 0 K and at ``warming``, so that no quantiles cross there."""
     alpha, at = alpha.transpose(..., "coef", "term"), np.array([[1, 0], [1, warming or 0.01]])
@@ -172,12 +221,23 @@ def _brief(generator: Generator) -> Generator:
     )
 
 
-def headline(generator: Generator, question: Question, data: xr.Dataset, curved: bool = False) -> pd.DataFrame:
-    """The headline's row of ``event.csv``, from the generator that :func:`varied` gives."""
+def _answered(generator: Generator, question: Question, change: Callable[[Generator], Generator]) -> pd.DataFrame:
+    """The headline's row of ``event.csv``, after a ``change`` to the fit."""
     climates = question.warming.sel(climate=[COUNTERFACTUAL, question.reference])
     question = replace(question, targets=question.targets[:1], warming=climates)
     brief = replace(_brief(generator), region=generator.region_for(question))
-    return steps.answer(varied(brief, data, float(climates[1]), curved), question).rows[:1]
+    return steps.answer(change(brief), question).rows[:1]
+
+
+def headline(generator: Generator, question: Question, data: xr.Dataset, curved: bool = False) -> pd.DataFrame:
+    """The headline's row of ``event.csv``, from the generator that :func:`varied` gives."""
+    warming = float(question.warming.sel(climate=question.reference))
+    return _answered(generator, question, lambda brief: varied(brief, data, warming, curved))
+
+
+def headline_with_steady_scale(generator: Generator, question: Question) -> pd.DataFrame:
+    """The same from the generator that :func:`with_steady_scale` gives."""
+    return _answered(generator, question, with_steady_scale)
 
 
 def both_ways(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What the answer hangs on: the headline without the record's start, without its end, and with a curved response."""
+"""What the answer hangs on: the headline from parts of the record, and with other responses to warming."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from heatlib.attribution.generator import Generator
 from heatlib.attribution.question import Question
 
 WHOLE, CURVED = "whole record", "curved response to warming"
-ALARM = 0.05  #: the chance that any variant differs, if the response is one straight line
+STEADY_SCALE = "without a trend in the scale"
+ALARM = 0.05  #: the chance that any of the :func:`variants` differs, if the response is one straight line
 NEAR_ZERO = 0.05  #: K; a record that comes this near to no warming is taken to hold it
 
 
@@ -59,6 +60,14 @@ def p_values(data: xr.Dataset) -> dict[str, float]:
     return found
 
 
+def _scale_p_value(generator: Generator) -> float:
+    """Test whether the factual GEV's regional scale has a trend, by the mean and the spread of that trend's draws."""
+    slopes = generator.tail_draws["log_sigma"].sel(world="factual").isel(coef=1).mean("site")
+    if not slopes.std() > 0:
+        return np.nan
+    return float(2 * stats.norm.sf(abs(slopes.mean()) / slopes.std()))
+
+
 def table(generator: Generator, question: Question, answers: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``robustness.csv``.
 
@@ -70,18 +79,26 @@ def table(generator: Generator, question: Question, answers: pd.DataFrame) -> pd
     Returns:
         The headline for each ``variant``, with the whole record first; that alone if there is a
         :func:`~.refit.obstacle`. Beside the columns of ``event.csv`` are its ``first_year`` and ``last_year``; the
-        ``p_value`` of :func:`p_values`, and whether it ``differs`` beyond chance; the ``coolest`` warming, in K, of the
-        seasons from which the climate without warming is fitted; and whether that leaves ``zero_outside`` them.
+        ``p_value`` of :func:`p_values`, or of the trend in the scale, and whether it ``differs`` beyond chance; the
+        ``coolest`` warming, in K, of the seasons from which the climate without warming is fitted; and whether that
+        leaves ``zero_outside`` them.
     """
     data, rows = generator.data, []
-    chances = p_values(data)
-    for name, used in list(variants(data).items())[: 1 if refit.obstacle(generator) else None]:
-        row = answers[answers["climate"] == question.reference][:1]
-        if name != WHOLE:
+    seasons, chances = variants(data), p_values(data)
+    limits = dict.fromkeys(chances, ALARM / (len(chances) - 1))
+    seasons[STEADY_SCALE] = seasons[WHOLE]
+    chances[STEADY_SCALE] = _scale_p_value(generator)
+    limits[STEADY_SCALE] = ALARM
+    for name, used in list(seasons.items())[: 1 if refit.obstacle(generator) else None]:
+        if name == WHOLE:
+            row = answers[answers["climate"] == question.reference][:1]
+        elif name == STEADY_SCALE:
+            row = refit.headline_with_steady_scale(generator, question)
+        else:
             row = refit.headline(generator, question, data.assign(in_fit=("year", used)), name == CURVED)
         years, gmst = data["year"].values[used], data["gmst"].isel(world=-1).values[used]
         about = {"variant": name, "first_year": years.min(), "last_year": years.max()}
-        verdict = {"p_value": chances[name], "differs": chances[name] < ALARM / (len(chances) - 1)}
+        verdict = {"p_value": chances[name], "differs": chances[name] < limits[name]}
         verdict |= {"coolest": gmst.min(), "zero_outside": not gmst.min() - NEAR_ZERO <= 0 <= gmst.max() + NEAR_ZERO}
         rows.append(about | row.iloc[0].to_dict() | verdict)
     return pd.DataFrame(rows)

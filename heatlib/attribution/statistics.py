@@ -22,6 +22,7 @@ SPELLS = (
 )
 CURVATURE = "curvature in warming"
 WARMING = "change with warming"
+INDEX = "hottest days in °C"  #: measured by :mod:`heatlib.attribution.celsius`
 _EVENTS = ("heatwave days a year", "events a year", "duration (days)", "intensity (K)", "extent")
 _MAXIMA = ("mean (K)", "sd between years (K)", "mean at the hottest site (K)")
 _THIRDS = ("early", "middle", "late")

@@ -14,12 +14,16 @@ from heatlib.attribution import margins, scenarios
 from heatlib.attribution.generator import Generator
 from heatlib.base import parallel
 from heatlib.base.job import Job
-from heatlib.record import events, steps, windows
+from heatlib.record import design, events, steps, trend, windows
 
 RAREST = 1e-4  #: a chance a day, at either end
+HOTTEST = 60.0  #: in °C; the highest air temperature that the WMO recognises is 56.7 °C
+RECORD_MARGIN = 5.0  #: in K; the heat of June 2021 in British Columbia broke records by about this much
 _DRAWS_AT_ONCE = 20
+_MOST_DRAWS = 200  # the ends are then steady to a tenth of the interval's half
 #: What is told of the event in each climate, with its unit.
 MEASURES = events.PROPERTIES | dict.fromkeys(["temperature", "mean_temperature", "window_temperature"], "degC")
+_OF_HEAT = [name for name in MEASURES if name not in ("duration", "extent")]
 
 
 def transplant(season: xr.DataArray, climates: xr.Dataset, own: str) -> xr.DataArray:
@@ -138,6 +142,42 @@ def tell(
     return story.assign(at_least=estimate["at_least"]).assign_coords(during=("day", days), warming=climates["warming"])
 
 
+def ceiling(data: xr.Dataset, warming: float) -> float:
+    """The highest temperature that weather could be believed to have in the region.
+
+    It is the record's highest, plus RECORD_MARGIN, plus the steepest credible trend for any warming beyond the
+    record's. It is never above HOTTEST. A fit can pass it where its trends are carried far beyond the data.
+
+    Args:
+        data: The result of chapter 1.
+        warming: In K.
+
+    Returns:
+        The temperature in °C.
+    """
+    factual = data.sel(world="factual")
+    highest = max(float((factual[name] + data["climatology"]).max()) for name in ("anomaly", "running") if name in data)
+    further_warming = max(warming - float(factual["gmst"].max()), 0)
+    return max(min(highest + RECORD_MARGIN + trend.STEEPEST * further_warming, HOTTEST), highest + 0.01)
+
+
+def without_implausible(rows: pd.DataFrame, story: xr.Dataset) -> pd.DataFrame:
+    """Empty the measures of heat in those climates of a story that are ``implausible``, and mark them so.
+
+    Args:
+        rows: Of ``storyline.csv``.
+        story: From :func:`of`.
+
+    Returns:
+        The rows, with the column ``implausible``.
+    """
+    climates = story["climate"].values[story["implausible"].values] if "implausible" in story else []
+    rows = rows.assign(implausible=rows["climate"].isin(climates))
+    heat = [name + end for name in _OF_HEAT for end in ("", "_low", "_high") if name in rows]
+    rows.loc[rows["implausible"], heat] = np.nan
+    return rows
+
+
 def example(data: xr.Dataset, job: Job) -> pd.Series | None:
     """Choose a heatwave to tell when the study names none.
 
@@ -168,13 +208,18 @@ def of(generator: Generator, event: pd.Series, today: float) -> xr.Dataset:
 
     Returns:
         The result of :func:`tell`, with the event's ``start`` and ``end``, and its ``own`` climate, as attributes.
+        A climate is ``implausible`` if the interval of its highest temperature passes the :func:`ceiling`.
     """
     data, study, year = generator.data, generator.job.study, int(event["year"])
     season, warming = steps.season_of(data, event)
     named = scenarios([level for level in study.warming_levels if level], {str(year): warming, "today": today})
     days = (season["date"].values >= event["start"]) & (season["date"].values <= event["end"])
-    climates = generator.climates(named), generator.climates(named, draws=True)
+    drawn = generator.climates(named, draws=True)
+    drawn = drawn.isel(draw=design.thin(drawn.sizes["draw"], min(drawn.sizes["draw"], _MOST_DRAWS)))
+    climates = generator.climates(named), drawn
     story = tell(season, days, *climates, str(year), data, study.min_days, study.area_fraction, generator.job.workers)
+    ceilings = [ceiling(data, level) for level in named.values]
+    story["implausible"] = story["temperature"].sel(end="high", drop=True) > np.array(ceilings)
     return story.drop_attrs().assign_attrs(start=event["start"], end=event["end"], own=str(year))
 
 
@@ -187,7 +232,8 @@ def table(story: xr.Dataset, gmst: xr.DataArray) -> pd.DataFrame:
             ``extrapolated``, unless it is a counterfactual that has its own world.
 
     Returns:
-        For each ``climate`` its ``warming`` and the ``MEASURES``, each with ``_low`` and ``_high``.
+        For each ``climate`` its ``warming`` and the ``MEASURES``, each with ``_low`` and ``_high``. Temperatures that
+        are ``implausible`` are left empty.
     """
     rows = pd.DataFrame({"climate": story["climate"].values, "warming": story["warming"].values})
     for name in MEASURES:
@@ -197,4 +243,4 @@ def table(story: xr.Dataset, gmst: xr.DataArray) -> pd.DataFrame:
     fitted = (rows["climate"] == "counterfactual") & (gmst.sizes.get("world", 1) > 1)
     rows["extrapolated"] = ~(rows["warming"].between(float(factual.min()), float(factual.max())) | fitted)
     rows = rows.assign(**{name: story.attrs[name] for name in ("start", "end") if name in story.attrs})
-    return rows.sort_values("warming", kind="stable", ignore_index=True)
+    return without_implausible(rows, story).sort_values("warming", kind="stable", ignore_index=True)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from heatlib.attribution import margins, ratios
+from heatlib.attribution import margins, montecarlo, ratios
 from heatlib.attribution.targets import Target
 from heatlib.record import properties
 
@@ -81,13 +81,14 @@ def _rows(central: xr.Dataset, draws: xr.Dataset, name: str, climate: str, gmst:
     warming = float(central["warming"].sel(climate=climate))
     same = warming == 0 and np.array_equal(*best) and np.array_equal(*drawn)
     counts = best[0], best[1], central.attrs["summers"], drawn[0], drawn[1], draws.attrs["summers"]
-    found = ratios.compare(*counts, same, (size, drawn_size), open_ends=name == "targets")  # a curve keeps its bands
+    found = ratios.compare(*counts, same, (size, drawn_size), medians=montecarlo.is_averaged(central))
     return {"warming": warming, **found, "extrapolated": not gmst.min() <= warming <= gmst.max()}
 
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Programs may count on the places of the other columns."""
     last = rows.filter(regex="^mean_intensity_change|^mc_share|^level_change|^beyond")
+    last = last.join(rows[list(ratios.ROUGH.values())])
     return rows.drop(columns=last.columns).join(last)
 
 
@@ -95,7 +96,8 @@ def table(central: xr.Dataset, draws: xr.Dataset, gmst: xr.DataArray) -> pd.Data
     """P(a summer's highest value >= level), for each property, round level and warming level.
 
     Args:
-        central: The result of :func:`~.montecarlo.count` that gives the estimate: a study's is the triples' mean.
+        central: The result of :func:`~.montecarlo.count` that gives the estimates. If it is the triples' own mean, as
+            in a study, the estimates are instead the medians over the triples.
         draws: The same for the triples.
         gmst: The factual record's warming in K. A level outside its range is marked ``extrapolated``.
 
@@ -164,6 +166,15 @@ def _change(draws: xr.Dataset, name: str, rarity: float) -> NDArray:
     return np.where(undefined > np.array([[0.5], [_MOST_UNDEFINED], [_MOST_UNDEFINED]]), np.nan, found)
 
 
+def _rarity(central: xr.Dataset, draws: xr.Dataset, climate: str) -> NDArray:
+    """Each target's chance in a climate, within the range in which changes can be read; 0 if it was never met."""
+    chance = central["targets"].sel(climate=climate).values / central.attrs["summers"]
+    if montecarlo.is_averaged(central):
+        drawn = draws["targets"].sel(climate=climate).transpose("draw", ...).values / draws.attrs["summers"]
+        chance = np.where(chance > 0, ratios.median(drawn).clip(RAREST), 0)
+    return chance.clip(max=_COMMONEST)
+
+
 def of_targets(
     central: xr.Dataset, draws: xr.Dataset, targets: Sequence[Target], gmst: xr.DataArray, reference: str | None = None
 ) -> pd.DataFrame:
@@ -176,8 +187,8 @@ def of_targets(
     target's own quantity, in its own unit. Each change is the median over the triples.
 
     Args:
-        central: The result of :func:`~.montecarlo.count` that gives the estimate: a study's is the triples' mean.
-        draws: The same for the triples.
+        central: As for :func:`table`.
+        draws: The counts of the triples.
         targets: Those that were counted.
         gmst: The factual record's warming in K.
         reference: The climate in which a target's rarity is taken; by default the first after the counterfactual.
@@ -186,11 +197,11 @@ def of_targets(
         The rows of ``event.csv``, target by target.
     """
     labels = [str(label) for label in central["climate"].values[1:]]
-    rarity = central["targets"].sel(climate=reference or labels[0]).values / central.attrs["summers"]
+    rarity = _rarity(central, draws, reference or labels[0])
     by_climate = [pd.DataFrame(_rows(central, draws, "targets", climate, gmst)) for climate in labels]
     odds = pd.concat(by_climate).sort_index(kind="stable").reset_index(drop=True)
     kinds, rest = [], []
-    for k, (target, p) in enumerate(zip(targets, rarity.clip(max=_COMMONEST), strict=True)):
+    for k, (target, p) in enumerate(zip(targets, rarity, strict=True)):
         first, joint = next(iter(target.levels)), target.name == "joint"
         row: dict[str, NDArray] = {}
         kinds += [{"property": target.name, "level": np.nan if joint else target.levels[first]}] * len(labels)

@@ -1,6 +1,7 @@
 """Whether Markov chains have converged, by ArviZ's rank-normalised R-hat and bulk effective sample size."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -33,3 +34,19 @@ def shortfall(convergence: xr.Dataset) -> str:
     found = [f"R-hat reaches {rhat:.3f}, above {MOST_RHAT}"] if rhat > MOST_RHAT else []
     found += [f"the effective sample size falls to {ess:.0f}, below {LEAST_ESS}"] if ess < LEAST_ESS else []
     return " and ".join(found)
+
+
+def until_converged(run: Callable[[int], xr.Dataset], most: int, watched: list[str]) -> list[xr.Dataset]:
+    """Call ``run`` with 0, 1 and so on, until the ``watched`` chains of all its results have converged together.
+
+    Each run has a warm-up of its own, so its draws can follow those of the one before. There are at ``most`` so many.
+    """
+    runs = [run(0)]
+    while len(runs) < most and shortfall(convergence(joined([one[watched] for one in runs]))):
+        runs.append(run(len(runs)))
+    return runs
+
+
+def joined(runs: list[xr.Dataset]) -> xr.Dataset:
+    """The chains of several runs end to end along ``sweep``, thinned to the length of one run."""
+    return xr.concat(runs, "sweep").isel(sweep=slice(None, None, len(runs)))

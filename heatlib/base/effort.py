@@ -24,13 +24,26 @@ class Effort:
     summers: int  #: for each triple
     central: int  #: summers for a model without draws, such as a known truth
     records: int  #: simulated records in the model check
+    repeats: int = 1  #: the most runs of a set of chains, if fewer have not converged
 
 
 EFFORTS = {
-    "smoke": Effort(2, 60, 60, 30, 40, 60, 60, 20, 4, 20, 20, 4, 300, 2_000, 25),
-    "standard": Effort(4, 2000, 200, 750, 400, 1_200, 2_400, 200, 40, 200, 400, 100, 3_200, 100_000, 200),
-    "paper": Effort(4, 8000, 1000, 2500, 1000, 299_000, 30_000, 1_000, 40, 1_000, 1_000, 1_000, 10_000, 10**6, 1_000),
-}
+    "smoke": Effort(
+        chains=2, gibbs=60, tune=60, nuts=30, draws=40, repeats=1,
+        bank=60, refine=60, holdout=20, epochs=4, bootstrap=20,
+        triples=20, copulas=4, summers=300, central=2_000, records=25,
+    ),
+    "standard": Effort(
+        chains=4, gibbs=2000, tune=200, nuts=750, draws=400, repeats=6,
+        bank=1_200, refine=2_400, holdout=200, epochs=40, bootstrap=200,
+        triples=400, copulas=100, summers=3_200, central=100_000, records=200,
+    ),
+    "paper": Effort(
+        chains=4, gibbs=8000, tune=1000, nuts=2500, draws=1000, repeats=6,
+        bank=299_000, refine=30_000, holdout=1_000, epochs=40, bootstrap=1_000,
+        triples=1_000, copulas=1_000, summers=10_000, central=1_000_000, records=1_000,
+    ),
+}  # fmt: skip
 
 
 def for_record(name: str, sites: int, years: int) -> Effort:

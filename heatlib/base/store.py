@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-FORMAT_VERSION = 3  #: of results and cache entries; a run computes files of another version again
+FORMAT_VERSION = 4  #: of results and cache entries; a run computes files of another version again
 _STAMP = ("heatlib_stage", "format_version", "fingerprint", "settings", "versions", "unsaved_model")
 _AS_JSON = "attributes_in_json"
 
@@ -77,10 +77,16 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_result(path: Path) -> dict[str, xr.Dataset]:
-    """Read a file from :func:`write_result`, without its stamp, which must not enter the keys of cached calls."""
-    result = {group: read_netcdf(path, group or None) for group in ("", *read_header(path)[1])}
-    result[""].attrs = {name: value for name, value in result[""].attrs.items() if name not in _STAMP}
-    return result
+    """Read a whole file from :func:`write_result`."""
+    return {group: read_group(path, group) for group in ("", *read_header(path)[1])}
+
+
+def read_group(path: Path, group: str) -> xr.Dataset:
+    """Read one part of it. The root, ``""``, loses its stamp, which must not enter the keys of cached calls."""
+    dataset = read_netcdf(path, group or None)
+    if not group:
+        dataset.attrs = {name: value for name, value in dataset.attrs.items() if name not in _STAMP}
+    return dataset
 
 
 def read_netcdf(path: Path, group: str | None = None) -> xr.Dataset:

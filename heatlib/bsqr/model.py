@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from heatlib.base import arrays, parallel
+from heatlib.base import arrays, diagnostics, parallel
 from heatlib.base.effort import EFFORTS, Effort
 from heatlib.base.errors import InputError
 from heatlib.bsqr import bernstein, gibbs
@@ -24,7 +24,7 @@ _DIMS = ("draw", "site", "coef", "term")
 
 def _chains(
     first: xr.Dataset, xy: NDArray, slope_sd: float, effort: Effort, seed: int, workers: int | None
-) -> tuple[NDArray, NDArray, NDArray]:
+) -> xr.Dataset:
     """Sample with centred covariates, and return to intercepts at covariates of zero."""
     shift = design.centring(first["design"])
     beta = shift @ first["beta"].values
@@ -48,7 +48,13 @@ def _chains(
         chains = [sampler.blocks(effort.gibbs, [seed, chain]) for chain in range(effort.chains)]
         for start in parallel.progress(range(0, effort.gibbs, gibbs.BLOCK), "Quantile chains"):
             list(pool.map(advance, range(effort.chains), [start] * effort.chains))
-    return np.concatenate(draws)[: effort.draws], trace, hyper
+    return xr.Dataset(
+        {
+            "increments": (_DIMS, np.concatenate(draws)[: effort.draws]),
+            "trace": (("chain", "sweep", "site", "coef", "level"), trace),
+            "hyper": (("chain", "sweep", "hyperparameter"), hyper),
+        }
+    )
 
 
 def _site_terms(first: xr.Dataset, hyper: xr.DataArray) -> tuple[NDArray, NDArray]:
@@ -89,7 +95,8 @@ def fit(
         xy_km: East and north (site, 2), in km.
         max_warming: In K; None for no more than the record's.
         uncertainty: With ``"paper"`` the slopes' prior is centred on zero, and otherwise on a free regional level.
-        effort: The numbers of chains, of their sweeps, and of draws to keep.
+        effort: The numbers of chains, of their sweeps, and of draws to keep. Chains that have not converged are run
+            again, and the runs are joined and thinned.
         seed: Fixes the draws.
         workers: How many chains run at once; None for all cores.
 
@@ -103,13 +110,19 @@ def fit(
     limits = np.column_stack([values.min(axis=0).clip(max=0), values.max(axis=0).clip(min=0)])
     limits[0, 1] = max(limits[0, 1], max_warming or 0)
     slope_sd = 0.0 if uncertainty == "paper" else gibbs.SLOPE_SD
-    increments, trace, hyper = _chains(first, arrays.coordinates(xy_km), slope_sd, effort, seed, workers)
+
+    def run(repeat: int) -> xr.Dataset:
+        return _chains(first, arrays.coordinates(xy_km), slope_sd, effort, seed + (repeat << 32), workers)
+
+    runs = diagnostics.until_converged(run, effort.repeats, ["trace", "hyper"])
+    chains = diagnostics.joined([one[["trace", "hyper"]] for one in runs])
+    increments = np.concatenate([one["increments"].values for one in runs])[:: len(runs)]
     names = [f"{kind} {coef}" for kind in ("sd", "range") for coef in first["coef"].values]
     result = xr.Dataset(
         {
             "increments": (_DIMS, increments, {"long_name": "draws before the non-crossing projection"}),
-            "trace": (("chain", "sweep", "site", "coef", "level"), trace),
-            "hyper": (("chain", "sweep", "hyperparameter"), hyper),
+            "trace": chains["trace"],
+            "hyper": chains["hyper"],
             "limits": (("covariate", "bound"), limits),
         },
         coords={

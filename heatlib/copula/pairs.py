@@ -1,14 +1,10 @@
 """Kernels that count joint exceedances, over pairs of sites and over the whole region.
 
-All days of a site lie in one row, with blank days after each season, so that no lag reaches into the next. For pairs,
-a row is packed into bits, and one instruction then compares 64 days.
+All days of a site lie in one row, with blank days after each season, so that no lag reaches into the next.
 """
-
-from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from heatlib.base import kernels
@@ -24,34 +20,27 @@ def grade(field: NDArray, levels: NDArray, blank: int) -> NDArray:
     return result
 
 
-@intrinsic
-def _ones(context: Any, word: Any) -> tuple:
-    """The number of bits that are set."""
-    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
 @numba.njit(**kernels.EXACT)
-def _together(bits: NDArray, later: NDArray, counts: NDArray) -> None:
-    """Count the days that each row of ``bits`` shares with each row, some days on, as [k, i, lag]."""
-    lags, words = later.shape
-    for k in range(len(bits)):
-        for lag in range(lags):
-            row, step = bits[k, lag // 64 :], np.uint64(lag % 64)
-            for w in range(words):  # in two steps, as a shift by 64 is undefined
-                later[lag, w] = row[w] >> step | row[w + 1] << (np.uint64(63) - step) << np.uint64(1)
-        for i in range(0, len(bits), 4):  # four rows share each word that is loaded
-            for lag in range(lags):
-                a = b = c = d = np.uint64(0)
-                for w in range(words):
-                    a, b = a + _ones(bits[i, w] & later[lag, w]), b + _ones(bits[i + 1, w] & later[lag, w])
-                    c, d = c + _ones(bits[i + 2, w] & later[lag, w]), d + _ones(bits[i + 3, w] & later[lag, w])
-                counts[k, i, lag], counts[k, i + 1, lag], counts[k, i + 2, lag], counts[k, i + 3, lag] = a, b, c, d
+def _together(by_site: NDArray, by_time: NDArray, recent: NDArray, counts: NDArray) -> None:
+    """For each site, add up the flags of all sites on and after the days on which it exceeds.
 
-
-def _aligned(rows: int, words: int) -> NDArray:
-    """Zeros that start on a line of the processor's cache, from which whole registers load faster."""
-    room = np.zeros(rows * words + 8, np.uint64)
-    return room[-room.ctypes.data % 64 // 8 :][: rows * words].reshape(rows, words)
+    ``by_time`` is ``by_site`` (site, time) transposed and flat, so the flags (lag, site) from any day on lie in one
+    stretch. They are summed as bytes in ``recent``, which is emptied into ``counts`` before it can overflow.
+    """
+    sites, times = by_site.shape
+    for i in range(sites):
+        added = 0
+        for t in range(times):
+            if by_site[i, t]:
+                stretch = by_time[t * sites : t * sites + len(recent)]
+                for k in range(len(recent)):
+                    recent[k] += stretch[k]
+                added += 1
+            if added == 255 or t == times - 1:
+                for k in range(len(recent)):
+                    counts[i, k] += recent[k]
+                    recent[k] = 0
+                added = 0
 
 
 def chi(over: NDArray, days: int, lags: int) -> NDArray:
@@ -59,15 +48,20 @@ def chi(over: NDArray, days: int, lags: int) -> NDArray:
 
     ``over`` has flags (site, year, day) for seasons of ``days``, each with at least ``lags - 1`` blank days after it.
     """
-    n, years, padded = over.shape
-    words, in_season = -(-years * padded // 2048) * 32, np.tile(np.arange(padded) < days, years)  # whole registers
-    bits = _aligned(n // 4 * 4 + 4, words + 8 * (1 + lags // 512))
-    packed = bits.view(np.uint8)
-    for rows, flags in ((packed[:n], over.reshape(n, -1)), (packed[n : n + 1], in_season[None])):
-        rows[:, : -(-years * padded // 8)] = np.packbits(flags, axis=1, bitorder="little")
-    counts = np.empty((len(packed), len(packed), lags), np.float32)
-    _together(bits, _aligned(lags, words), counts)
-    return (counts[:n, :n] / np.maximum(counts[n, :n], 1)).transpose(1, 2, 0)
+    sites = len(over)
+    by_site = np.ascontiguousarray(over).view(np.uint8).reshape(sites, -1)
+    width = -(-lags * sites // 32) * 32  # whole registers
+    by_time = np.zeros(by_site.size + width, np.uint8)
+    by_time[: by_site.size].reshape(-1, sites)[:] = by_site.T
+    counts = np.zeros((sites, width), np.int32)
+    _together(by_site, by_time, np.zeros(width, np.uint8), counts)
+    together = counts[:, : lags * sites].reshape(sites, lags, sites).astype(np.float32)
+
+    # Only a day that is followed by so many more of its season can count for a lag.
+    up_to_day = over.sum(axis=1, dtype=np.int32).cumsum(axis=1)
+    last_days = days - 1 - np.arange(lags)
+    possible = np.where(last_days >= 0, up_to_day[:, last_days.clip(0)], 0)
+    return together / possible.clip(1).astype(np.float32)[..., None]
 
 
 @numba.njit(**kernels.EXACT)

@@ -97,6 +97,18 @@ def cauchy(distance: ArrayLike, theta: float) -> NDArray:
     return 1 / (1 + (np.asarray(distance) / theta) ** 2)
 
 
+def _log_bessel(nu: float, log_x: NDArray) -> NDArray:
+    r""":math:`\log\{x^\nu e^x K_\nu(x)\}` at rising ``log_x``. It is slow, so many values come from a polynomial."""
+
+    def exact(at: NDArray) -> NDArray:
+        return nu * at + np.log(special.kve(nu, np.exp(at)))
+
+    if len(log_x) < 500:
+        return exact(log_x)
+    degree = 16 + int(5 * np.ptp(log_x))  # enough for an error of 1e-12
+    return np.polynomial.Chebyshev.interpolate(exact, degree, log_x[[0, -1]])(log_x)
+
+
 def matern(lag: ArrayLike, kappa: float, nu: float = 0.8) -> NDArray:
     r"""Correlation in time, :math:`2^{1-\nu} x^\nu K_\nu(x) / \Gamma(\nu)` at :math:`x = \sqrt{2\nu}\,|l|/\kappa`.
 
@@ -108,8 +120,9 @@ def matern(lag: ArrayLike, kappa: float, nu: float = 0.8) -> NDArray:
     x = np.sqrt(2 * nu) * np.abs(np.asarray(lag, dtype=float)) / kappa
     if nu == 1.5:
         return (1 + x) * np.exp(-x)
-    safe, where = np.unique(np.where(x > 0, x, 1.0), return_inverse=True)  # Bessel functions are slow
-    return np.where(x > 0, (2 ** (1 - nu) / special.gamma(nu) * safe**nu * special.kv(nu, safe))[where], 1.0)
+    distinct, where = np.unique(np.where(x > 0, x, 1.0), return_inverse=True)
+    values = 2 ** (1 - nu) / special.gamma(nu) * np.exp(_log_bessel(nu, np.log(distinct)) - distinct)
+    return np.where(x > 0, values[where], 1.0)
 
 
 def lags(days: int, slowing: float = 0.0) -> NDArray:

@@ -11,13 +11,14 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import linalg
 
-from heatlib.base import parallel
+from heatlib.base import diagnostics, parallel
 from heatlib.base.effort import EFFORTS, Effort
 from heatlib.base.errors import InputError
 from heatlib.gev import likelihood
 from heatlib.record import design
 
 _PILOT_SCALES = (0.25, 0.06, 0.025)  # of the location, log scale and shape; they only guide the sampler
+_MOST_LEVERAGE = 0.5  # so an influence at most doubles; a linear step would overshoot beyond that
 PARAMETERS = ("mu", "log_sigma", "xi")
 
 
@@ -114,9 +115,10 @@ def fit(
         max_warming: The highest warming of interest, in K. Only the paper's priors use it.
         uncertainty: With ``"paper"`` the priors are the paper's, whose slopes are per span of the covariate: from
             its least value to ``max_warming``.
-        effort: The numbers of chains, of their steps, and of draws to keep.
+        effort: The numbers of chains, of their steps, and of draws to keep. Chains that have not converged are run
+            again, and the runs are joined and thinned.
         seed: Fixes the draws.
-        workers: Accepted and not used: the chains run in turn.
+        workers: How many chains run at once; None for all cores.
         backend: Accepted and not used: PyMC's model is always the one that is sampled.
         build: Makes the ``pm.Model`` from the arrays of :func:`prepare`, in place of
             :func:`heatlib.gev.model.build`. It needs the coefficients for the centred design as ``theta`` (site,
@@ -125,34 +127,75 @@ def fit(
     Returns:
         Draws of ``mu`` (K) and ``log_sigma`` (draw, site, coef) and of ``xi`` (draw, site); their chains as
         ``*_trace`` (chain, sweep, ...); the chains of the fields' ``scale``; each year's ``influence`` (year, site,
-        coefficient); the number of ``divergences``; and whether the likelihood is the ``plain`` GEV's.
+        coefficient); the number of ``steps``, and of ``divergences`` among them; and whether the likelihood is the
+        ``plain`` GEV's.
     """
     if backend not in (None, "numba", "pymc"):
         raise InputError(f"backend is {backend!r}. Give 'numba' or 'pymc', or leave it out.")
     from heatlib.gev import model, sampler  # PyMC and nutpie take seconds to import
 
-    for data in parallel.progress([prepare(maxima, covariates, adjacency, max_warming, uncertainty)], "GEV chains"):
-        run = sampler.sample((build or model.build)(data), data, effort, seed)
+    data = prepare(maxima, covariates, adjacency, max_warming, uncertainty)
     x, c, back = _centred(maxima, covariates)
-    theta = run.posterior["theta"].values @ back.T
-    flat, by_season = np.concatenate(theta), np.concatenate(run.posterior["by_season"].values)
+    built, dims = (build or model.build)(data), ("chain", "sweep", "site")
+    cores = min(parallel.count(workers), effort.chains)
+
+    def run(repeat: int) -> xr.Dataset:
+        for _ in parallel.progress([repeat], "GEV chains"):
+            sampled = sampler.sample(built, data, effort, seed + (repeat << 32), cores)
+        chains = xr.Dataset(named(sampled.posterior["theta"].values @ back.T, dims, "_trace"))
+        chains["by_season"] = ("chain", "sweep", "year"), sampled.posterior["by_season"].values
+        chains["diverging"] = ("chain", "sweep"), sampled.sample_stats["diverging"].values
+        if "scale" in sampled.posterior and sampled.posterior["scale"].shape[2:] == (len(back),):
+            chains["scale"] = ("chain", "sweep", "field"), sampled.posterior["scale"].values
+        return chains
+
+    runs = diagnostics.until_converged(run, effort.repeats, [f"{name}_trace" for name in PARAMETERS])
+    every, thinned = xr.concat(runs, "sweep"), diagnostics.joined(runs)
+    flat, by_season = np.concatenate(stacked(every, "_trace")), np.concatenate(every["by_season"].values)
     influence = np.tensordot(by_season - by_season.mean(axis=0), flat, (0, 0)) / len(flat)
     gaps = by_season[:20] - [likelihood.terms(x, c, one).sum(axis=1) for one in flat[:20] @ np.linalg.inv(back).T]
     coefs = design.matrix(covariates)["coef"].values
     result = xr.Dataset(
         {
             **named(flat[design.thin(len(flat), effort.draws)].astype(np.float32), ("draw", "site")),
-            **named(theta.astype(np.float32), ("chain", "sweep", "site"), "_trace"),
+            **named(stacked(thinned, "_trace").astype(np.float32), dims, "_trace"),
             "influence": (("year", "site", "coefficient"), influence - influence.mean(axis=0)),
-            "divergences": int(run.sample_stats["diverging"].sum()),
+            "divergences": int(every["diverging"].sum()),
+            "steps": len(flat),
             "plain": np.median(abs(gaps - np.median(gaps, axis=0)).max(axis=1)) < 1e-4,
         },
         coords={"site": maxima["site"].values, "coef": coefs},
     )
-    if "scale" in run.posterior and run.posterior["scale"].shape[2:] == theta.shape[3:]:
+    if "scale" in thinned:
         result["field"] = [*(f"{name} {coef}" for name in PARAMETERS[:2] for coef in coefs), "xi"]
-        result["scale"] = ("chain", "sweep", "field"), run.posterior["scale"].values
+        result["scale"] = thinned["scale"]
     return result
+
+
+def _left_out_influence(posterior: xr.Dataset, maxima: xr.DataArray, covariates: xr.DataArray) -> NDArray:
+    r"""Each year's influence (year, site, coefficient), allowing for the fit having bent towards that year.
+
+    Without year :math:`t`, the regional coefficients would move by :math:`(I - \Sigma H_t)^{-1} \psi_t`, where
+    :math:`\Sigma` is their posterior covariance and :math:`H_t` that year's information (Mancl and DeRouen 2001). For a
+    straight line, :math:`\Sigma H_t` is the usual leverage. For the shape it is far larger in the hottest years.
+    """
+    influence = posterior["influence"].values
+    if not posterior.get("plain", False):  # the information of an edited likelihood is not known
+        return influence
+    matrix, draws = design.aligned(maxima, covariates), stacked(posterior)
+    information = likelihood.information_by_year(
+        maxima.transpose("year", "site").values.astype(float), matrix.values, draws.mean(axis=0)
+    )
+    variances, axes = np.linalg.eigh(np.cov(draws.mean(axis=1).T))
+    root = axes * np.sqrt(variances.clip(1e-12))
+    leverages, directions = np.linalg.eigh(root.T @ information @ root)
+    growth = 1 / (1 - leverages.clip(max=_MOST_LEVERAGE))
+    without_year = root @ (directions * growth[:, None]) @ directions.mT @ np.linalg.inv(root)
+
+    regional = influence.mean(axis=1)
+    grown = np.einsum("tij,tj->ti", without_year, regional)
+    grown *= 1 - design.leverage(matrix)[:, None]  # the multipliers allow for this much already
+    return influence + (grown - regional)[:, None]
 
 
 @parallel.steady
@@ -167,7 +210,8 @@ def calibrate(
 
     If year :math:`t` counted :math:`1 + e_t` times, the posterior mean would move by :math:`e_t \psi_t`. The influence
     :math:`\psi_t` is the posterior covariance of the coefficients with that year's log likelihood (the infinitesimal
-    jackknife), so it holds for any model that was sampled. Each draw moves by :math:`\sum_t e_t \psi_t`.
+    jackknife), so it holds for any model that was sampled. Each draw moves by :math:`\sum_t e_t \psi_t`. A fit bends
+    towards its hottest years, which hides their influence on the scale and the shape, so that is allowed for first.
 
     The posterior's own spread holds part of that error already, and at a lone site all of it. So the spread of the
     regional means is first narrowed by as much as is added, though never to less than nothing.
@@ -175,7 +219,7 @@ def calibrate(
     Args:
         posterior: From :func:`fit`.
         maxima: The seasonal maxima (year, site) that were fitted, in K.
-        covariates: Accepted and not used.
+        covariates: Those that were fitted.
         adjacency: Accepted and not used.
         multipliers: The :math:`e_t` (draw, year), from :func:`heatlib.record.design.year_multipliers`.
 
@@ -185,7 +229,7 @@ def calibrate(
     if "influence" not in posterior or not posterior.sizes["year"] == maxima.sizes["year"] == multipliers.sizes["year"]:
         raise InputError("The posterior lacks the influences of these years. Give the whole result of gev.fit on them.")
     draws, weights = stacked(posterior), multipliers.transpose("draw", "year").values
-    shifts = np.tensordot(weights - weights.mean(axis=0), posterior["influence"].values, 1)
+    shifts = np.tensordot(weights - weights.mean(axis=0), _left_out_influence(posterior, maxima, covariates), 1)
     own, added = (draws - draws.mean(axis=0)).mean(axis=1), shifts.mean(axis=1)
     share, axes = linalg.eigh(added.T @ added, added.T @ added + own.T @ own + 1e-9 * np.eye(own.shape[1]))
     kept = np.sqrt(1 - share.clip(0, 0.5) / (1 - share.clip(0, 0.5)))

@@ -72,11 +72,15 @@ def _compiled(model: pm.Model, kept: list) -> Callable:
             gradient: Any = pytensor.grad(logp, model.value_vars)
             outputs = [logp, *gradient, *rest]
             _COMPILED[key] = pm.compile([*inputs, *model.value_vars], outputs, mode="NUMBA").vm.jit_fn
+        _COMPILED[key].targetoptions["nogil"] = True  # numba compiles on the first call; chains can then run at once
     return partial(_COMPILED[key], *(v.get_value() for v in shared))
 
 
-def sample(model: pm.Model, data: dict[str, NDArray], effort: Effort, seed: int) -> Any:
-    """Run NUTS. ArviZ's result has ``theta`` (site, coefficient) and the log likelihood ``by_season``."""
+def sample(model: pm.Model, data: dict[str, NDArray], effort: Effort, seed: int, cores: int = 1) -> Any:
+    """Run NUTS. ArviZ's result has ``theta`` (site, coefficient) and the log likelihood ``by_season``.
+
+    Up to ``cores`` chains run at once, which does not change their draws.
+    """
     with _plainly():
         if "theta" not in model.named_vars or tuple(model["theta"].shape.eval()) != data["pilot"].shape:
             raise InputError(
@@ -106,4 +110,4 @@ def sample(model: pm.Model, data: dict[str, NDArray], effort: Effort, seed: int)
             make_initial_point_fn=lambda seed: centre + np.random.default_rng(seed).uniform(-0.5, 0.5, len(centre)),
         )  # fmt: skip
         sizes: dict = {"chains": effort.chains, "tune": effort.tune, "draws": effort.nuts}
-        return nutpie.sample(target, **sizes, seed=seed, cores=1, progress_bar=False, save_warmup=False)
+        return nutpie.sample(target, **sizes, seed=seed, cores=cores, progress_bar=False, save_warmup=False)

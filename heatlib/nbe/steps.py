@@ -16,7 +16,7 @@ from heatlib.nbe import estimator, features, likelihood, network
 from heatlib.nbe.bank import simulate_bank
 from heatlib.nbe.prior import OMEGA, Prior
 
-ROUNDS = 2  #: of the estimator after its first, and then as many of the likelihood
+ROUNDS = 2  #: of the network after its first; with ``estimator: refined``, as many of the likelihood follow
 TEMPER = 0.6  #: the power of the likelihood in its rounds, which spreads their records wider than the posterior
 
 
@@ -46,7 +46,7 @@ class Trainer:
         gaps = sampled(uniform, data, job).sel(world="factual").isnull()
         self.gaps = gaps.isel(year=~gaps.all(["day", "site"]).values)
         self.effort: Effort = job.sizes or for_record(job.study.effort, len(self.xy), self.gaps.sizes["year"])
-        rounds = ROUNDS if job.study.method == "paper" else 2 * ROUNDS
+        rounds = 2 * ROUNDS if job.study.estimator == "refined" else ROUNDS
         self.each = max(self.effort.refine // rounds, estimator.LEAST_RECORDS)
 
     def simulate(self, size: int, prior: Prior | copula.Dependence | xr.DataArray, stream: int) -> xr.Dataset:
@@ -124,10 +124,10 @@ class Trainer:
         return xr.Dataset(found | {"reading": reading["estimate"], "posterior": drawn[order].rename(record="sample")})
 
     def estimate(self, final: Round, observed: xr.Dataset) -> xr.Dataset:
-        """Apply the ``final`` round to the factual world's ``observed`` summaries, and hold its answer against them.
+        """Apply the ``final`` round to the factual world's ``observed`` summaries.
 
-        Unless the ``method`` is the paper's, the network's ``reading`` only starts :mod:`heatlib.nbe.likelihood`, so
-        that every draw simulates records like the observed one.
+        With ``estimator: refined``, the network's ``reading`` only starts :mod:`heatlib.nbe.likelihood`, which then
+        gives the estimate and the draws.
 
         Returns:
             The variables of :func:`heatlib.nbe.estimate`; ``posterior`` (sample, parameter), the draws that chapter 6
@@ -137,10 +137,11 @@ class Trainer:
         own = observed.sel(world="factual", drop=True)
         fitted = estimator.estimate(final.network, own)
         alike = self.simulate(self.effort.bootstrap, copula.Dependence.from_xarray(fitted["estimate"]), 4)
-        if self.job.study.method == "paper":
-            fitted["posterior"] = estimator.posterior(fitted, final.recovered, final.holdout["parameters"], self.prior)
-        else:
+        if self.job.study.estimator == "refined":
             fitted = self._held(final, own, fitted, alike)
+        else:
+            fitted["reading"] = fitted["estimate"]
+            fitted["posterior"] = estimator.posterior(fitted, final.recovered, final.holdout["parameters"], self.prior)
         bootstrap = estimator.estimate(final.network, alike)["estimate"]
         bootstrap = estimator.recentred(bootstrap, fitted["estimate"], self.prior).rename(record="draw")
         return fitted.assign(estimator.percentiles(bootstrap, fitted["estimate"]) | {"bootstrap": bootstrap})

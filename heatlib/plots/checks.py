@@ -16,6 +16,7 @@ NARROW_PASS = 0.15  #: a p-value up to which the model check's pass is called na
 #: The answers that a misfit touches, by the first of these words in its statistic's group and name.
 _TOUCHES = {
     statistics.WARMING: "every ratio and every change in intensity",
+    statistics.INDEX: "the answers for windows, and any comparison with a study of the hottest days in °C",
     "curvature": "every ratio, since a straight line in warming does not describe the record",
     "wide spells": "the chance of any heatwave that covers much of the region",
     "share of hot days": "every return period, unless `threshold` is seasonal",
@@ -92,7 +93,7 @@ def doubts(study: Any, results: Mapping[str, Result]) -> list[str]:
         found.append("The model of how hot days cluster is at its limits on this record; see chapter 5 of the book.")
     for stage, name in {"bsqr": "ordinary days", "gev": "the hottest days"}.items():
         if stage in results and (shortfall := diagnostics.shortfall(results[stage]["convergence"])):
-            found.append(f"The fit for {name} has not converged: {shortfall}. Raise `effort`.")
+            found.append(f"The fit for {name} has not converged: {shortfall}. Look for a faulty site, or an edit.")
     if floored := attrs.get("attribution", {}).get("floored"):
         found.append(f"The fits for ordinary and for the hottest days clash at some sites for {', '.join(floored)}.")
     if study.uncertainty == "paper":

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from heatlib.attribution import ratios
-from heatlib.plots.prose import DAILY, bound, bounds, ends, everyday, number
-from heatlib.record import anomalies
+from heatlib.plots.prose import DAILY, both_ends, bound, bounds, ends, everyday, is_rough, number
+from heatlib.record import anomalies, trend
 
 RATIO = "probability_ratio"
 ABOUT_ZERO = 0.05  #: an interval from below this to infinity says nothing
+MEDIANS = "Each estimate is its own median over plausible fits, so the ratio need not be the quotient of the others."
 _FAILED = "The statistical model fails its check on this record, so do not quote its figures."
 
 
@@ -57,9 +58,10 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
     elif np.isnan(ratio) or (low < ABOUT_ZERO and high == np.inf) or (_too_few(row) and not _beyond(row)):
         words = f"**This study cannot say** whether {subject} is more or less likely at {level} than without it."
     else:
-        reach = f"to {number(high)} times as likely" if high < np.inf else "times as likely upwards"
+        least, most = both_ends(row, RATIO)
+        reach = f"to {most} times as likely" if high < np.inf else "times as likely upwards"
         words = f"**These data do not show a change** in the chance of {subject} at {level}: it could be "
-        words += f"anything from {number(low)} {reach}." if low > 0 else "less or more likely."
+        words += f"anything from {least} {reach}." if low > 0 else "less or more likely."
     plain = words.replace("**", "")
     return words if passed else f"**{_FAILED}** Taken at face value, {plain[0].lower()}{plain[1:]}"
 
@@ -71,24 +73,66 @@ def once(row: Any, column: str) -> str:
         return f"at most once in {bound(low, np.floor)} years" if np.isfinite(low) else "in no simulated summer"
     if years < 1.05:
         return "nearly every year"
-    return f"about once in {number(years)} years" + f" ({bounds(low, high)})" * bool(low < high)
+    if not low < high:  # it was given, and not estimated
+        return f"about once in {number(years)} years"
+    reach = " to ".join(both_ends(row, column)) if high < np.inf else bounds(low, high)
+    return f"about once in {number(years)} years ({reach})"
+
+
+def _ratio_range(row: Any) -> str:
+    """Where the ratio lies. If its estimate or an end is not finite, that is explained."""
+    ratio, low, high = ends(row, RATIO)
+    if np.isinf(ratio):
+        return "has only a lower bound, because most of the plausible fits never give such heat without the warming"
+    if ratio == 0:
+        return "has only an upper bound, because most of the plausible fits never give such heat with the warming"
+    if np.isinf(high):
+        return "has no upper end, because some of the plausible fits never give such heat without the warming"
+    if low == 0:
+        return "has no lower end, because some of the plausible fits never give such heat with the warming"
+    return f"lies between {' and '.join(both_ends(row, RATIO))}"
 
 
 def odds(row: Any) -> str:
     """The numbers behind the :func:`sentence`: the return periods, the ratio's interval, and what limits them."""
-    ratio, low, high = ends(row, RATIO)
-    if np.isnan(ratio):
-        return f"It occurred in no simulated summer, so the probability ratio is undefined. {_beyond(row)}".strip()
-    reach = f"lies between {number(low)} and {number(high)}"
-    if low == 0 or high == np.inf:
-        reach = f"has no {'upper' if high == np.inf else 'lower'} end that the study can pin down"
-    return (
-        f"Such heat comes {once(row, 'return_period')} with this warming, and "
-        f"{once(row, 'return_period_counterfactual')} without it. The ratio of the two chances, or *probability "
-        f"ratio*, {reach}. All ranges are 95% intervals. "
-        + "This much warming lies outside the record, so these are extrapolations. " * bool(row["extrapolated"])
-        + _beyond(row)
-    ).strip()
+    if np.isnan(row[RATIO]):
+        words = ["It occurred in no simulated summer, so the probability ratio is undefined."]
+        if np.isfinite(row["return_period_low"]):
+            words.append(f"Such heat comes {once(row, 'return_period')} with this warming.")
+    else:
+        words = [
+            f"Such heat comes {once(row, 'return_period')} with this warming, and "
+            f"{once(row, 'return_period_counterfactual')} without it.",
+            f"The ratio of the two chances, or *probability ratio*, {_ratio_range(row)}.",
+            "All ranges are 95% intervals.",
+        ]
+        if ratios.ROUGH[RATIO] in row:  # results of formats 1 to 3 lack this column, and hold no medians
+            words.append(MEDIANS)
+        if row["extrapolated"]:
+            words.append("This much warming lies outside the record, so these are extrapolations.")
+    if beyond := _beyond(row):
+        words.append(beyond)
+    elif np.isinf(row["return_period"]):
+        words.append("Most fits make it too rare to be counted, which does not mean that it is impossible.")
+    return " ".join(words)
+
+
+def warming_rate(data: xr.Dataset) -> str:
+    """How fast the region of a study has warmed, with a warning if that is hard to believe."""
+    found = trend.of(data)
+
+    def slope(one: trend.Slope) -> str:
+        return f"{one.estimate:+.1f} °C ({one.low:+.1f} to {one.high:+.1f})".replace("-", "−")
+
+    if np.isnan(found.hottest.estimate):
+        return "The record has too few complete seasons to state its trend."
+    words = (
+        f"For each degree of global warming, the season's hottest day in this record has changed by "
+        f"{slope(found.hottest)}, and its average day by {slope(found.mean)}."
+    )
+    if found.doubt:
+        words += f" **Over {trend.STEEPEST:g} °C a degree is seldom real, so doubt this record and its answer.**"
+    return words
 
 
 def finding(row: Any, subject: str, passed: bool = True, quantity: str = "maximum") -> str:
@@ -129,8 +173,12 @@ def monte_carlo(row: Any) -> str:
     if np.isnan(row[RATIO]):
         return f"The event is too rare for the simulated summers to give its ratio.{remedy}"
     words = "Chances are counted in simulated summers, which give this ratio a lower bound only."
-    if np.isfinite(row["mc_error"]):
+    if np.isfinite(row[RATIO]):
+        words = "Chances are counted in simulated summers, and another seed could move this estimate far."
+    if np.isfinite(row[RATIO]) and np.isfinite(row["mc_error"]):
         words = f"Chances are counted in simulated summers, which adds an error of up to {row['mc_error']:.0%}."
+    if any(is_rough(row, column) for column in ratios.ROUGH):
+        words += " An end that another seed would move much is given roughly."
     if _too_few(row):
         words += f" The event is so rare in them that this widens the interval.{remedy}"
     if row["undefined_share"] > 0.025:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from heatlib.attribution import ratios
 from heatlib.record import dates
 
 SMOKE = "This ran at smoke effort, which only tests that the code runs. Do not use its numbers."
@@ -56,6 +57,18 @@ def bound(value: float, towards: Any, digits: int = 2) -> str:
     return number(towards(round(value / step, 9)) * step, digits)
 
 
+def rough(value: float, estimate: float) -> str:
+    """An end that another seed would move, to one digit. It stays on its side of the ``estimate``.
+
+    >>> rough(220, 30), rough(24, 22), rough(0.034, 0.3)
+    ('roughly 200', 'roughly 30', 'roughly 0.03')
+    """
+    nearest = float(f"{value:.1g}")
+    if (nearest - estimate) * (value - estimate) > 0:
+        return f"roughly {number(value, 1)}"
+    return f"roughly {bound(value, np.ceil if value > estimate else np.floor, 1)}"
+
+
 def bounds(low: float, high: float, digits: int = 2) -> str:
     """An interval, without a number for an end that is open."""
     if np.isfinite(low) and high < np.inf:
@@ -84,10 +97,31 @@ def ends(row: Any, column: str) -> tuple[float, float, float]:
     return row[column], row[f"{column}_low"], row[f"{column}_high"]
 
 
-def interval(row: Any, column: str, digits: int = 2) -> str:
-    """The :func:`span` of a column. A ratio's interval that reaches 0 is open there."""
+def is_rough(row: Any, column: str) -> bool:
+    """Whether a row marks the far end of a column's interval as rough, and both ends are finite."""
+    _, low, high = ends(row, column)
+    marked = column in ratios.ROUGH and row.get(ratios.ROUGH[column]) in (True,)
+    return bool(marked and 0 < low < high < np.inf)
+
+
+def both_ends(row: Any, column: str, digits: int = 2) -> tuple[str, str]:
+    """The two finite ends of a column's interval. The far one is that further from 1, and may be :func:`rough`."""
     estimate, low, high = ends(row, column)
-    return span(estimate, -np.inf if low == 0 and column == "probability_ratio" else low, high, digits)
+    if not is_rough(row, column):
+        return number(low, digits), number(high, digits)
+    if estimate >= 1:
+        return number(low, digits), rough(high, estimate)
+    return rough(low, estimate), number(high, digits)
+
+
+def interval(row: Any, column: str, digits: int = 2) -> str:
+    """The :func:`span` of a column. A ratio is open where it reaches 0, and an estimate of 0 is left out."""
+    estimate, low, high = ends(row, column)
+    if is_rough(row, column):
+        return f"{number(estimate, digits)} ({' to '.join(both_ends(row, column, digits))})"
+    if column == "probability_ratio" and low == 0:
+        return span(estimate or -np.inf, -np.inf, high, digits)
+    return span(estimate, low, high, digits)
 
 
 def table(rows: pd.DataFrame | Mapping[str, Any] | list[dict[str, Any]], digits: int = 3) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from heatlib.attribution.robustness import STEADY_SCALE
 from heatlib.plots import headline, prose, report, storyline
 from heatlib.plots.prose import interval
 from heatlib.record import dates
@@ -42,6 +43,8 @@ def same_weather(rows: pd.DataFrame) -> str:
     days = storyline.cell(cold, "duration", " days").replace("≥", "at least")
     made = {True: f", and made a heatwave of {days}", False: ", and made no heatwave"}[cold["duration"] > 0]
     peak = storyline.cell(cold, "mean_temperature", " °C")
+    if cold.get("implausible"):
+        return ""
     never = rows.loc[rows["climate"].astype(str).str.isdecimal(), "duration"].eq(0).any()  # not even in its own year
     return f"Without warming, the same weather would have peaked at {peak}{made * (days != 'unknown' and not never)}."
 
@@ -75,11 +78,13 @@ def ways_table(rows: pd.DataFrame) -> str:
 
 def robustness(rows: pd.DataFrame) -> str:
     """Say what the answer hangs on, if the rows of ``robustness.csv`` disagree or 0 K lies outside the record."""
-    own, differs = rows.iloc[0], bool(rows["differs"].any())
+    own = rows.iloc[0]
+    unforeseen = rows["differs"] & (rows["variant"] != STEADY_SCALE)  # the fit allows for a trend in the scale
+    differs = bool(unforeseen.any())
     others = "; ".join(f"{row['variant']}, {interval(row, 'probability_ratio')}" for _, row in rows[1:].iterrows())
     words = [
         f"**The answer depends on how the record is fitted.** The fit changes by more than chance would explain "
-        f"({'; '.join(rows.loc[rows['differs'], 'variant'])}), and the intervals do not allow for that." * differs,
+        f"({'; '.join(rows.loc[unforeseen, 'variant'])}), and the intervals do not allow for that." * differs,
         f"**The climate without warming is an extrapolation.** Even the coolest years of the record had "
         f"{own['coolest']:.2f} °C of global warming." * bool(own["zero_outside"]),
     ]

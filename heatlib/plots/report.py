@@ -13,7 +13,7 @@ import xarray as xr
 from heatlib.base import diagnostics
 from heatlib.nbe import estimator, prior
 from heatlib.plots.checks import FAILED_CHECK, check_table, check_verdict  # noqa: F401
-from heatlib.plots.headline import finding, monte_carlo, scope  # noqa: F401
+from heatlib.plots.headline import finding, monte_carlo, scope, warming_rate  # noqa: F401
 from heatlib.plots.prose import box, folded, interval, number, span, table  # noqa: F401
 from heatlib.record import properties
 
@@ -55,7 +55,7 @@ def posterior(draws: xr.DataArray, digits: int = 3) -> str:
 
 def convergence(worst: xr.Dataset) -> str:
     """The result of :func:`heatlib.base.diagnostics.convergence` in a sentence, with its verdict."""
-    verdict = "**That falls short; raise `effort`.**" if diagnostics.shortfall(worst) else "That is enough."
+    verdict = "**That falls short.**" if diagnostics.shortfall(worst) else "That is enough."
     rhat, ess = float(worst["rhat"].max()), float(worst["ess"].min())
     return f"$\\hat R$ is at most {rhat:.3f} and the ESS at least {ess:,.0f}. {verdict}"
 

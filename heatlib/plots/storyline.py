@@ -13,10 +13,16 @@ from heatlib.plots.report import label
 from heatlib.record import dates, properties
 
 _MARGIN = 7  # days shown on either side of the event
+LEFT_OUT = (
+    "Temperatures are left out where the fit's interval reaches heat that no weather could bring to this region. "
+    "Its trends cannot be carried that far beyond the record."
+)
 
 
 def _each(story: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The climates that can be shown, from the coolest, by their labels."""
     parts = [story.isel(climate=k) for k in np.argsort(story["warming"].values, kind="stable")]
+    parts = [part for part in parts if not part.get("implausible", False)]
     return {label(part["climate"].item(), float(part["warming"])): part for part in parts}
 
 
@@ -60,7 +66,7 @@ def peaks(story: xr.Dataset, cells: xr.Dataset, name: str = "temperature") -> No
 def cell(row: Any, name: str, unit: str = "") -> str:
     """One measure of a row of ``storyline.csv``, with its interval."""
     if np.isnan(row[name]):
-        return "unknown"
+        return "left out" if row.get("implausible") else "unknown"
     form = {"duration": "{:.0f}", "extent": "{:.0%}"}.get(name, "{:.1f}")
     estimate, low, high = (form.format(row[name + end]).replace("-", "−") for end in ("", "_low", "_high"))
     prefix = "≥ " if name == "duration" and row["duration_at_least"] else ""
@@ -76,7 +82,7 @@ def table(rows: pd.DataFrame) -> str:
         "window_temperature": "Regional mean over all the days (°C)",
     }
     kelvin = {name: properties.heading(name) for name in properties.HEATWAVE} | {"extent": "Extent"}
-    alone = np.allclose(rows["intensity"], rows["mean_intensity"])  # one site: some columns would repeat others
+    alone = np.allclose(rows["intensity"], rows["mean_intensity"], equal_nan=True)  # one site: columns would repeat
     shown = set(rows) - ({"mean_intensity", "extent", "temperature"} if alone else set())
     heads = [{name: head for name, head in part.items() if name in shown} for part in (kelvin, celsius)]
     parts = [
@@ -87,5 +93,6 @@ def table(rows: pd.DataFrame) -> str:
         "† Outside the warming of the record: an extrapolation.": rows["extrapolated"].any(),
         "≥ marks a heatwave that meets missing data or an end of the season.": rows["duration_at_least"].any(),
         "A duration of 0 means that these days make no regional heatwave.": (rows["duration_low"] == 0).any(),
+        LEFT_OUT: "implausible" in rows and rows["implausible"].any(),
     }
     return "\n\n".join([*parts, " ".join(note for note, needed in notes.items() if needed)])

@@ -139,7 +139,7 @@ class Run:
 
     def results(self) -> dict[str, Result]:
         """The whole results of the stages that this one may load, by stage."""
-        return {stage: self._read(stage) for stage in plan.NEEDS[self.stage]}
+        return {stage: store.read_result(self._current(stage)) for stage in plan.NEEDS[self.stage]}
 
     def has(self, stage: str, group: str | None = None) -> bool:
         """Whether a stage's result, or one ``group`` of it, is there and up to date. Nothing is computed."""
@@ -150,18 +150,20 @@ class Run:
 
     def load(self, stage: str, group: str | None = None) -> xr.Dataset:
         """Read the root or a ``group`` of an earlier stage's result, computing it first if it is missing or stale."""
-        if (group or "") not in (result := self._read(stage)):
+        path = self._current(stage)
+        if group and group not in store.read_header(path)[1]:
             raise InputError(f"The result of `{stage}` has no group `{group}`. Ask with run.has({stage!r}, {group!r}).")
-        return result[group or ""]
+        return store.read_group(path, group or "")
 
-    def _read(self, stage: str) -> Result:
+    def _current(self, stage: str) -> Path:
+        """The file of a stage's result, once it is up to date."""
         if stage != self.stage and stage not in plan.NEEDS[self.stage]:
             raise InputError(f"`{self.stage}` cannot load `{stage}`. It may load: {', '.join(plan.NEEDS[self.stage])}.")
         if not self.has(stage):
             self._catch_up(stage)
         if stage in builders.FIELDS and self._unsaved(stage):
             say(f"```{{warning}}\n{builders.differs(stage)} This page uses the model that ran. {builders.REMEDY}\n```")
-        return store.read_result(self._path(stage))
+        return self._path(stage)
 
     def _unsaved(self, stage: str) -> str:
         """What tells apart the models behind a stage's result, where they are not those of the saved notebooks."""

@@ -52,13 +52,32 @@ def centring(design: xr.DataArray) -> np.ndarray:
     return shift
 
 
+def leverage(design: xr.DataArray) -> np.ndarray:
+    """The share (year) of a least-squares fit at each year that comes from that year itself."""
+    return (np.linalg.qr(design.values)[0] ** 2).sum(axis=1)
+
+
+def mirrored(draws: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Standard normal values (draw, size) whose second half of the draws is the first, negated and in reverse.
+
+    Any weighted sum of the columns then has a mean and a median of exactly 0. Given enough draws, the columns are also
+    made to have variances of exactly 1 and covariances of 0.
+    """
+    half = rng.standard_normal((draws // 2, size))
+    if len(half) >= size:
+        left, _, right = np.linalg.svd(half, full_matrices=False)
+        half = np.sqrt(draws / 2) * left @ right
+    middle = np.zeros((draws % 2, size))
+    return np.vstack([half, middle, -half[::-1]])
+
+
 def year_multipliers(covariates: xr.DataArray, draws: int, seed: int = 1, world: str = "factual") -> xr.DataArray:
     r"""How much more or less each year counts in each resample: :math:`N(0, 1) / (1 - h_t)`.
 
     A fit lies closer to a year with high leverage :math:`h_t` than the truth does; the divisor makes up for that.
     Give the same multipliers to both marginal models, so that their errors stay correlated. Each
-    ``world`` has its own, since its weather is its own. The resamples are balanced, so that their mean and spread
-    hardly depend on the seed.
+    ``world`` has its own, since its weather is its own. The resamples are :func:`mirrored`, so that the median and
+    the spread of what they lead to hardly depend on the seed.
 
     Args:
         covariates: The warming (year) in K.
@@ -70,14 +89,8 @@ def year_multipliers(covariates: xr.DataArray, draws: int, seed: int = 1, world:
         The multipliers (draw, year), without unit.
     """
     design = matrix(covariates)
-    leverage = (np.linalg.qr(design.values)[0] ** 2).sum(axis=1)
-    noise = np.random.default_rng([seed, draws, *world.encode()]).standard_normal((draws, len(leverage)))
-    if draws > len(leverage):  # balanced: the years' means are then 0, their variances 1 and their covariances 0
-        left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)
-        noise = np.sqrt(draws) * left @ right
-    elif draws > 1:
-        noise = (noise - noise.mean(axis=0)) * np.sqrt(draws / (draws - 1))
-    return xr.DataArray(noise / (1 - leverage), dims=("draw", "year"), coords={"year": design["year"]})
+    noise = mirrored(draws, design.sizes["year"], np.random.default_rng([seed, draws, *world.encode()]))
+    return xr.DataArray(noise / (1 - leverage(design)), dims=("draw", "year"), coords={"year": design["year"]})
 
 
 def thin(total: int, draws: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy import stats
 
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job
-from heatlib.record import anomalies, clusters, dates, design, events, homogeneity, sites, windows, worlds
+from heatlib.record import anomalies, clusters, dates, design, events, homogeneity, sites, trend, windows, worlds
 
 LOPSIDED = 0.6  #: the share of heatwave days in one third of the season from which that is remarked on
 
@@ -108,7 +108,8 @@ def define(field: xr.Dataset, job: Job) -> xr.Dataset:
     data["in_fit"] = ("year", ~np.isin(years, left_out))
     sites.check_size(data.sizes["site"], int(data["in_fit"].sum()))
     doubts = [*field.attrs.get("warnings", []), *homogeneity.doubts(data), *_unknown_seasons(data, job)]
-    return data.assign_attrs(warnings=[words for words in dict.fromkeys([*doubts, _worlds_apart(data)]) if words])
+    doubts += [_worlds_apart(data), trend.of(data).doubt]
+    return data.assign_attrs(warnings=[words for words in dict.fromkeys(doubts) if words])
 
 
 def in_fit(data: xr.Dataset) -> xr.Dataset:

@@ -3,11 +3,13 @@
 A window needs no threshold, so it describes heat that the definition of a regional heatwave misses or cuts up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from heatlib.record import anomalies, events
 
@@ -24,14 +26,34 @@ def temperature(anomaly: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
     return events.regional_mean(anomaly, data["weight"]) + data["climatology"].weighted(data["weight"]).mean("site")
 
 
+def _running_sums(values: NDArray, days: int) -> NDArray:
+    return np.lib.stride_tricks.sliding_window_view(values, days, axis=-1).sum(axis=-1, dtype=float)
+
+
 def means(series: xr.DataArray, days: int) -> xr.DataArray:
     """The mean of the window that ends on each day. A tenth of it may be unknown, but not its first or last day.
 
     >>> means(xr.DataArray([1, 2, 6, np.nan, 5], dims="day"), 2).values.tolist()
     [nan, 1.5, 4.0, nan, nan]
     """
-    mean = series.rolling(day=days, min_periods=days - int(anomalies.MAX_MISSING * days)).mean()
-    return mean.where(series.notnull() & series.shift(day=days - 1).notnull())
+    values = np.moveaxis(series.values, series.get_axis_num("day"), -1)
+    known, result = np.isfinite(values), np.full(values.shape, np.nan)
+    if days <= values.shape[-1]:
+        count = _running_sums(known, days)
+        ends_known = known[..., days - 1 :] & known[..., : count.shape[-1]]
+        usable = ends_known & (count >= days - int(anomalies.MAX_MISSING * days))
+        mean = _running_sums(np.where(known, values, 0), days) / count.clip(1)
+        result[..., days - 1 :] = np.where(usable, mean, np.nan)
+    return series.copy(data=np.moveaxis(result, -1, series.get_axis_num("day")))
+
+
+def index(series: xr.DataArray, days: int) -> xr.DataArray:
+    """Each season's hottest window of so many `days`; NaN where over a tenth of the season is unknown.
+
+    >>> index(xr.DataArray([[1, 2, 6, 3]], dims=("year", "day")), 2).values.tolist()
+    [4.5]
+    """
+    return means(series, days).max("day").where(series.isnull().mean("day") <= anomalies.MAX_MISSING)
 
 
 def _smooth(by_day: xr.DataArray, degree: int) -> xr.DataArray:
@@ -76,16 +98,40 @@ def hottest(season: xr.DataArray, first: int, last: int, lengths: Sequence[int] 
     return pd.DataFrame(rows, columns=["days", "start", "end", "temperature", "at_least"])
 
 
-def levels(table: pd.DataFrame, data: xr.Dataset, warming: float, seasonal_cycle: bool = True) -> list[float]:
-    """What a simulated window must reach, in °C, to be as rare as each one of :func:`hottest`, at a `warming` in K.
+@dataclass(frozen=True)
+class Stretch:
+    """The map between a real window and a simulated one that is as rare, both in °C.
 
     The noise of the baseline's means makes the model's anomalies a little wider than the weather is: by 1 to 2% for a
     baseline of 30 years. A window's distance from the mean of its climate is stretched by as much.
     """
+
+    centre: float
+    factor: float
+
+    def to_model(self, celsius: float) -> float:
+        """What a simulated window must reach. It is rounded, since the last bits depend on the order of the sums."""
+        return round(self.centre + (celsius - self.centre) * self.factor, 6)
+
+    def to_celsius(self, simulated: NDArray) -> NDArray:
+        """The inverse of :meth:`to_model`."""
+        return self.centre + (simulated - self.centre) / self.factor
+
+
+def stretches(
+    data: xr.Dataset, lengths: Iterable[int], warming: float, seasonal_cycle: bool = True
+) -> dict[int, Stretch]:
+    """The :class:`Stretch` for windows of each of some `lengths` in days, at a `warming` in K."""
     celsius, anomaly = _at_warming(data, warming)
-    normal, found = normals(data, seasonal_cycle), []
-    for days, observed in zip(table["days"], table["temperature"], strict=True):
-        model, real = (float(means(series, days).std()) for series in (anomaly, celsius - normal))
-        centre = float(means(normal, days).max() + anomaly.mean())
-        found.append(round(centre + (observed - centre) * model / real, 6))  # the last bits depend on the sums' order
+    normal, found = normals(data, seasonal_cycle), {}
+    for days in lengths:
+        in_model = float(means(anomaly, days).std())
+        in_record = float(means(celsius - normal, days).std())
+        found[days] = Stretch(centre=float(means(normal, days).max() + anomaly.mean()), factor=in_model / in_record)
     return found
+
+
+def levels(table: pd.DataFrame, data: xr.Dataset, warming: float, seasonal_cycle: bool = True) -> list[float]:
+    """What a simulated window must reach, in °C, to be as rare as each one of :func:`hottest`, at a `warming` in K."""
+    stretch = stretches(data, set(table["days"]), warming, seasonal_cycle)
+    return [stretch[days].to_model(celsius) for days, celsius in zip(table["days"], table["temperature"], strict=True)]

@@ -14,16 +14,17 @@ import yaml
 from numpy.typing import ArrayLike
 
 from heatlib import attribution
-from heatlib.attribution import check, ratios, refit, robustness, steps, storyline
+from heatlib.attribution import check, index, ratios, refit, robustness, steps, storyline
 from heatlib.attribution.generator import Generator
 from heatlib.attribution.question import Question, as_rare, settled, with_rarest
 from heatlib.attribution.targets import RAREST_WINDOW, Target
 from heatlib.base import store
 from heatlib.base.errors import InputError
 from heatlib.base.job import Job, Result
-from heatlib.plots import prose
+from heatlib.plots import headline, prose
 from heatlib.readers.options import PATH_KEYS
 from heatlib.record import steps as record
+from heatlib.record import trend
 from heatlib.studies.study import PAPER, STAGES, Study, stamp
 
 #: The tables that are made after chapter 6.
@@ -115,6 +116,15 @@ class Fit:
             self.tables["windows"] = self.answer.windows()
         return self.tables["windows"]
 
+    @cached_property
+    def index(self) -> xr.Dataset:
+        """Each season's hottest days in degC, beside the model and a plain GEV: :func:`.attribution.index.describe`."""
+        if "index" in self.results.get("attribution", {}):
+            return self.results["attribution"]["index"]
+        if "climatology" not in self.data:
+            raise InputError("There is no index, since the stored record lacks temperatures. Run the study again.")
+        return index.describe(self.generator, self.question, self.windows() if self.study.event else None)
+
     @property
     def longer_event(self) -> pd.Series | None:
         """A longer window that is several times rarer than the named heatwave, with its corrected answer; or None."""
@@ -198,6 +208,8 @@ class Fit:
         found = steps.answer(self.generator, question, 1 / 32 if function else 1 / 8)
         if found.question.note:
             warnings.warn(found.question.note, stacklevel=2)
+        if doubt := trend.of(self.data).doubt:
+            warnings.warn(doubt, stacklevel=2)
         row, place = found.headline, f"at {named[reference]:.2f} K of global warming"
         if row["beyond_bound"] >= 0.5:
             share = f"{row['beyond_bound']:.0%} of the parameter draws"
@@ -252,7 +264,7 @@ class Fit:
         return self.tables["both_ways"]
 
     def robustness(self) -> pd.DataFrame:
-        """Answer without the record's first third, without its last decade, and with a curved response to warming.
+        """Answer without the record's first third or its last decade, with a curved response, and with a steady scale.
 
         Returns:
             The table of ``robustness.csv``, with the study's own answer first.
@@ -294,6 +306,8 @@ class Fit:
             raise InputError(f"{folder} holds a study's results already. Save to another folder, or remove them first.")
         if "attribution" not in results:
             results["attribution"] = steps.result(self.generator, self.comparison, self.answer)
+            if "climatology" in self.data:
+                results["attribution"]["index"] = self.index
             if self.study.event:
                 tables |= {"storyline": self.storyline(), "both_ways": self.both_ways()}
             tables |= self.answer.tables() | {"events": self.events.drop(columns="year"), "model_check": self.check()}
@@ -315,6 +329,7 @@ class Fit:
             f"{years.min()} to {years.max()}; {' and '.join(data['world'].values)}",
             "Heatwaves": f"{len(found)} of at least {study.min_days} days above the {study.threshold_quantile:g} "
             f"quantile over {study.area_fraction:.0%} of the region",
+            "Trend": headline.warming_rate(data).replace("**", ""),
             "Copula": ", ".join(f"{name} = {value:.3g}" for name, value in vars(params).items()),
             "Effort": study.effort + ", which only tests the code: do not use its numbers" * (study.effort == "smoke"),
             "Check": "not run yet; call check()",
@@ -368,8 +383,11 @@ def open(out: str | Path, workers: int | None = None, scheduler: str | None = No
             )
         settings |= own
         results[stage] = store.read_result(path)
-    if store.read_header(folder / "data.nc")[0]["format_version"] == 1:
+    version = store.read_header(folder / "data.nc")[0]["format_version"]
+    if version == 1:
         settings = _FORMAT_1 | settings
+    if version == 3 and settings["method"] != "paper":
+        settings["estimator"] = "refined"
     if (listed := folder / "settings.yml").is_file():  # it also has what no finished stage depends on
         settings = (yaml.safe_load(listed.read_text("utf-8")) or {}) | settings
     tables = {path.stem: store.read_csv(path) for path in sorted(folder.glob("*.csv"))}

@@ -61,6 +61,7 @@ PAPER = {
     "prior_scale": "linear",
     "summary_sites": 150,
     "network": "convolutional",
+    "estimator": "network",
     "tail_start": "fixed",
     "extremal_index": "constant",
 }
@@ -153,6 +154,11 @@ class Study(InputOptions):
     summary_sites: int = _setting(48, "copula...", "The most sites from which the copula is estimated.", ge=5, le=150)
     network: Literal["dense", "convolutional"] = _setting(
         "dense", "nbe...", "The estimator's network: `dense`, or the paper's slower `convolutional` one."
+    )
+    estimator: Literal["network", "refined"] = _setting(
+        "network",
+        "nbe...",
+        "The copula's estimate is the `network`'s, or is `refined` from there by a synthetic likelihood.",
     )
     tail_start: Literal["moving", "fixed"] = _setting(
         "moving", "attribution", "Whether the tail starts at a quantile `moving` with warming, or at a `fixed` one."

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 import heatlib
-from heatlib.plots import checks, headline, maps, multimethod, prose, protocol, storyline, style
+from heatlib.attribution.storyline import without_implausible
+from heatlib.plots import checks, headline, index, maps, multimethod, prose, protocol, storyline, style
 from heatlib.plots.prose import everyday, interval, text
 
 # A4 is the narrower sheet and Letter the shorter. The script shrinks a page that is too long for them.
@@ -27,6 +28,7 @@ h1 {{ font-size: 1.8em; margin: 0 0 .3em }} h1 ~ p:first-of-type {{ font-size: 1
 h2 {{ font-size: 1.1em; margin: .8em 0 .2em; color: #005a8d; border-bottom: 1px solid #ccc }}
 h1, p, ul {{ overflow-wrap: anywhere }} p, ul {{ margin: .35em 0 }} ul {{ padding-left: 1.2em }}
 p:has(img) {{ display: flex; flex-wrap: wrap; justify-content: center; gap: 12px }} img {{ width: 225px }}
+img[title] {{ width: 560px; max-width: 100% }}
 blockquote {{ margin: .3em 0; padding: 0 .6em; border: 2px solid #b3261e; font-weight: bold }}
 table {{ border-collapse: collapse; width: 100%; font-size: .88em }}
 th, td {{ text-align: left; padding: .1em .3em; border-bottom: 1px solid #e4e4e4 }}
@@ -81,6 +83,7 @@ def finding(fit: Any) -> list[str]:
         " ".join(cause),
         f"{hotter} The figures that follow are from the record alone. " * both
         + f"{headline.odds(own)} {hotter * (not both)}",
+        headline.warming_rate(fit.data),
         question.note,
         "" if fit.longer_event is None else protocol.longer(fit.longer_event, study.quantity),
         protocol.robustness(fit.robustness()) if "in_fit" in fit.data else "",
@@ -123,12 +126,42 @@ def _table(fit: Any, rows: pd.DataFrame) -> str:
         lines[row["climate"]] = line | {"Times as likely": interval(row, "probability_ratio")}
     heads = {"duration": "Same weather: days"} if _dated(fit) and fit.question.event.get("regional", True) else {}
     heads["mean_temperature"] = "Same weather: peak (°C)"
-    for _, row in fit.storyline().iterrows() if _dated(fit) else ():
+    told = without_implausible(fit.storyline(), fit.story) if _dated(fit) else pd.DataFrame({"implausible": []})
+    for _, row in told.iterrows():
         lines[row["climate"]] |= {head: storyline.cell(row, n).replace("≥", "at least") for n, head in heads.items()}
     note = " † Outside the warming of the record: an extrapolation." * ("†" in str(lines))
     note = " *Same weather* is what the event itself would be like in that climate." * _dated(fit) + note
+    if told["implausible"].any():
+        note += f" {storyline.LEFT_OUT}"
     table = prose.table(list(lines.values()))
     return f"{table}\n\n{'The table is from the record alone. ' * _combined(fit)}{everyday(fit.question.today)}{note}"
+
+
+def _index(fit: Any) -> str:
+    """The season's hottest days against warming and against their rarity, and the usual method's answer."""
+    if "climatology" not in fit.data:  # results of format 1
+        return ""
+    figure = Figure((6.6, 2.2), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    index.draw_trend(left, fit.index)
+    index.draw_periods(right, fit.index)
+    figure.legend(loc="outside right center", fontsize=7)
+    alt = "The hottest days of each season against global warming, and against their return period"
+    words = [
+        f"The figures show {headline.measured(fit.study, fit.data)}. The grey band holds 90% of the model's seasons, "
+        "and the coloured bands are 95% intervals. Dots on the right are the observed seasons, moved to each climate. "
+        "The *index GEV* is the usual method, a curve fitted to these dots alone.",
+        index.question(fit.index),
+    ]
+    if fit.study.event and "shift" in fit.windows():
+        words.append(index.shift(fit.windows(), fit.index.attrs["days"]))
+    parts = [
+        f"## The {index.name(fit.index)} of each season",
+        f'![{alt}](data:image/png;base64,{style.png(figure, 200)} "The index")',
+        " ".join(words),
+        index.table(fit.index),
+    ]
+    return "\n\n".join(parts)
 
 
 def _sureness(fit: Any) -> list[str]:
@@ -177,6 +210,7 @@ def page(fit: Any) -> str:
         f"## The event\n\n{event}",
         _figures(fit, rows),
         _table(fit, rows),
+        _index(fit),
         f"## How sure it is\n\n{prose.bullets(_sureness(fit))}",
         f"## The data, and what counts as a heatwave\n\n{_data(fit)}",
     ]

@@ -116,19 +116,34 @@ def truth_applies(study: Any, cells: xr.Dataset | xr.DataArray) -> bool:
     return bool(study.source == "synthetic" and unwarmed and np.ptp(region_of(cells).values) == 0)
 
 
+def _driving(question: Question, data: xr.Dataset, study: Any) -> xr.DataArray:
+    """The :func:`forced` warming of a question's climates. A given level of warming is taken as it is."""
+    years = {} if study.warming_today is not None else {"today": int(data["year"].max())}
+    if question.year is not None:
+        years[str(question.year)] = question.year
+    driving = question.warming.copy()
+    for name, year in years.items():
+        if name in driving["climate"]:
+            driving.loc[name] = forced([year]).sel(world="factual").item()
+    return driving
+
+
 def answer(generator: Generator, question: Question) -> steps.Answer | None:
-    """The true answer for a study's own climatology and threshold, or None if it has no known truth."""
+    """The true answer for a study's own climatology and threshold, or None if it has no known truth.
+
+    The climate of a year has the warming that drove its temperatures, without the noise of its observed GMST.
+    """
     data, job = generator.data, generator.job
     if not data.attrs["truth"]:
         return None
     error = data["climatology"].transpose("day", "site") - _normal(data, data.sizes["day"], job.study.quantity)
-    offset, true = error.mean("day"), climate(data, question.warming)
+    offset, true = error.mean("day"), climate(data, _driving(question, data, job.study))
     true = true.assign({name: true[name] - offset for name in ("curve", "start")})
     normal = (data["climatology"] - error + offset).weighted(data["weight"]).mean("site").values
     if question.windows is not None:  # their levels allow for the baseline's noise, which the truth does not have
         normal = normal + (question.windows["level"] - question.windows["temperature"]).mean()
     region = replace(generator.region, threshold=generator.region.threshold + (error - offset), normal=normal)
-    rest = job.effort.central // 2, question.targets, job.study.seed
+    rest = job.effort.central // 4, question.targets, job.study.seed
     counts = montecarlo.count(DEPENDENCE, true, region, *rest, tilted=True, **job.compute)
     return steps.counted(question, counts, counts.expand_dims("draw"), data["gmst"].sel(world="factual", drop=True))
 

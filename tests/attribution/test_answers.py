@@ -1,4 +1,4 @@
-"""Windows, chances that allow for the parameters' error, open ends and changes, against known truths."""
+"""Windows, chances that allow for the parameters' error, rough ends and changes, against known truths."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from heatlib import attribution
 from heatlib.attribution import montecarlo, question, ratios, steps
 from heatlib.attribution.targets import Target
 from heatlib.base.errors import InputError
+from heatlib.plots import headline
 from heatlib.record import events
 
 WARMING = attribution.scenarios([1], {"today": 0.5})
@@ -83,6 +84,7 @@ def test_windows_are_as_hot_as_the_records_where_the_model_makes_them_too_hot(mo
     before, after = (one.region_for(asks).excess for one in (plain, cooled))
     assert abs(before).max() < 0.5 and after[0] == pytest.approx(1.5, abs=0.5) and abs(after[29]) < 0.3
     hotter = asked(Target({"window_1": 35.0 + after[0]}))
+    cooled = replace(cooled, region=replace(cooled.region_for(asks), excess_error=None))
     chances = [steps.answer(*pair).headline["p_factual"] for pair in ((cooled, asks), (model, hotter))]
     assert chances[0] == pytest.approx(chances[1], rel=0.01)
 
@@ -119,32 +121,50 @@ def test_any_kind_of_question_can_be_asked_at_a_given_rarity(model, summers, tar
     assert list(levels) == list(target.levels) and found.headline["return_period"] == 20 and once_in(20, met)
 
 
-def test_a_level_beyond_the_best_upper_bound_has_the_mean_chance_of_the_draws(known):
-    """At one site, with heatwaves of one day, a summer's intensity follows the GEV."""
-    one, level = known(doubt=3.0, max_summers=20_000), 22.6
-    slopes = 2 + 3 * special.ndtri((np.arange(40) + 0.5) / 40)
+def at_one_site(known, level):
+    """With heatwaves of one day, a summer's intensity follows the GEV: the answer, and each triple's true chances."""
+    one = known(doubt=1.0, max_summers=40_000)
+    slopes = 2 + special.ndtri((np.arange(40) + 0.5) / 40)
     alone = {name: getattr(one, name).isel(site=[0]) for name in ("alpha_draws", "tail_draws")}
     region = montecarlo.Region([[0, 0]], one.region.threshold[:1], one.region.weights[:1], min_days=1)
-    row = steps.answer(replace(one, region=region, **alone), asked(Target({"intensity": level}))).headline
-    true = stats.genextreme.sf(level, 0.15, 8.3 + slopes, np.exp(0.6))
-    assert stats.genextreme.sf(level, 0.15, 8.3 + 2, np.exp(0.6)) == 0
-    assert row["p_factual"] == pytest.approx(true.mean(), rel=0.25)
-    assert (
-        row["beyond_bound"] == pytest.approx((true == 0).mean(), abs=0.03) and row["beyond_bound_counterfactual"] == 1
-    )
+    row = steps.answer(replace(one, region=region, **alone), asked(Target({"intensity": level})), start=1).headline
+    return row, *(stats.genextreme.sf(level, 0.15, 8.3 + slopes * warming, np.exp(0.6)) for warming in (1, 0))
 
 
-def test_an_end_that_another_seed_would_move_is_left_open():
-    def ends(sd, seed):
-        rng, each = np.random.default_rng(seed), 10**9
-        q = 1e-4 * np.exp(sd * np.minimum(z := rng.normal(size=(400, 1)), 0) + 0.3 * z)
-        p = 0.02 * np.exp(0.1 * z)
-        row = ratios.compare(p.mean(0) * each, q.mean(0) * each, each, p * each, q * each, each)
-        return row["probability_ratio_low"][0], row["probability_ratio_high"][0]
+def test_chances_and_ratios_are_the_medians_of_the_triples(known):
+    row, p, q = at_one_site(known, 17.0)
+    assert p.mean() > 1.3 * np.median(p)  # so that the tolerance tells the two apart
+    assert row["p_factual"] == pytest.approx(np.median(p), rel=0.15)
+    assert row["probability_ratio"] == pytest.approx(np.median(p / q), rel=0.25)
+    assert row["return_period"] == pytest.approx(1 / row["p_factual"])
 
-    steady, loose = (np.array([ends(sd, seed) for seed in range(20)]) for sd in (0.3, 3))
-    np.testing.assert_allclose(steady, [[200 * np.exp(-0.2 * 1.96), 200 * np.exp(0.5 * 1.96)]] * 20, rtol=0.25)
-    assert np.isinf(loose[:, 1]).all() and np.array_equal(loose[:, 0], steady[:, 0])
+
+def test_a_level_beyond_most_upper_bounds_has_a_lower_bound_alone_and_is_not_called_impossible(known):
+    row, p, _ = at_one_site(known, 22.6)
+    assert np.median(p) == 0 and row["return_period"] == np.inf and np.isfinite(row["return_period_low"])
+    assert row["beyond_bound"] == pytest.approx((p == 0).mean(), abs=0.03) and row["beyond_bound_counterfactual"] == 1
+    assert "at most once in" in headline.odds(row) and "not impossible" in headline.odds(row)
+
+
+def lognormal(sd, seed, lost=0):
+    """A row from triples with a ratio whose logarithm has this ``sd`` above its median of 200, and 0.2 below."""
+    z, each = np.random.default_rng(seed).normal(size=(400, 1)), 10**12
+    p = 0.02 * np.exp(0.1 * z)
+    q = p / 200 * np.exp(np.where(z < 0, -sd, -0.2) * -z)
+    q[:lost] = 0
+    found = ratios.compare(p.mean(0) * each, q.mean(0) * each, each, p * each, q * each, each, medians=True)
+    return {name: values[0] for name, values in found.items()}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_end_is_infinite_only_if_the_draws_are_and_is_marked_where_it_is_rough(seed):
+    steady, loose = lognormal(0.3, seed), lognormal(3, seed)
+    assert steady["probability_ratio_high"] == pytest.approx(200 * np.exp(0.3 * 1.96), rel=0.15)
+    assert np.log(loose["probability_ratio_high"] / 200) == pytest.approx(3 * 1.96, abs=4 * 0.4)  # standard errors
+    assert loose["rough_pr"] and loose["rough_period_counterfactual"] and not loose["rough_period"]
+    assert not steady["rough_pr"] and loose["probability_ratio_low"] == steady["probability_ratio_low"]
+    assert np.isfinite(lognormal(0.3, seed, lost=9)["probability_ratio_high"])
+    assert np.isinf(lognormal(0.3, seed, lost=11)["probability_ratio_high"])
 
 
 @pytest.fixture(scope="module")

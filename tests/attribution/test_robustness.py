@@ -85,6 +85,29 @@ def test_the_quick_fit_moves_as_plain_fits_of_one_site_do(known):
     assert abs(held.tail["mu"] - whole["mu"])[0, 0, 1] < 0.01 < 0.5 < abs(moved.tail["mu"] - whole["mu"])[0, 0, 1]
 
 
+def test_the_fit_without_a_trend_in_the_scale_is_scipys(known):
+    generator = fitted(known)
+    one = generator.data.isel(site=[0])
+    one["adjusted"] = one["adjusted"] * (1 + 0.2 * one["gmst"])
+    x, c = one["adjusted"].max("day").values.ravel(), one["gmst"].values[0]
+
+    def scipys(trend):
+        def cost(t):
+            return -stats.genextreme.logpdf(x, -t[4], t[0] + t[1] * c, np.exp(t[2] + trend * t[3] * c)).sum()
+
+        rough = optimize.minimize(cost, [8, 4, 1, 0.1, 0.1], method="Nelder-Mead").x
+        return optimize.minimize(cost, rough, method="Nelder-Mead", options={"maxiter": 5000}).x * [1, 1, 1, trend, 1]
+
+    errors = design.mirrored(40, 5, np.random.default_rng(1)) @ (0.1 * np.eye(5) + np.outer(np.eye(5)[3], np.eye(5)[1]))
+    whole = xr.Dataset(fitting.named(scipys(1)[None, None], ("world", "site")), {"world": ["factual"]})
+    draws = xr.Dataset(fitting.named((scipys(1) + errors)[None, :, None], ("world", "draw", "site")), whole.coords)
+    steady = refit.with_steady_scale(replace(generator, data=one, tail=whole, tail_draws=draws))
+    np.testing.assert_allclose(fitting.stacked(steady.tail).ravel(), scipys(0), atol=0.01)
+    drawn = fitting.stacked(steady.tail_draws)[0, :, 0]
+    np.testing.assert_allclose(drawn.mean(axis=0), scipys(0), atol=0.01)
+    np.testing.assert_allclose(drawn.std(axis=0), [0.1, 0.1, 0.1, 0, 0.1], atol=1e-6)  # the rest came with that trend
+
+
 def test_a_curved_fit_gives_back_a_bend(known):
     """Beside its best straight line, the bend 1.5 c (c - 2) lies 1 K higher at 0 K and 0.5 K lower at 1 K."""
     moves = []
@@ -103,8 +126,8 @@ def test_the_table_marks_a_bend_and_an_edited_likelihood_gets_no_second_fit(know
     question = Question([Target({"duration": 3.0})], attribution.scenarios([], {"now": 1.0}), "now", "", True, 2000)
     answers = steps.answer(generator, question).rows
     table = robustness.table(generator, question, answers)
-    assert table["first_year"].tolist() == [1901, 1934, 1901, 1901] and table["last_year"][2] == 1990
-    assert table["zero_outside"].tolist() == [False, True, False, False] and table["differs"][3]
+    assert table["first_year"].tolist() == [1901, 1934, 1901, 1901, 1901] and table["last_year"][2] == 1990
+    assert table["zero_outside"].tolist() == [False, True, False, False, False] and table["differs"][3]
     assert table["probability_ratio"][3] < table["probability_ratio"][0] / 2 < table["probability_ratio"][1]
     assert refit.both_ways(generator, question, answers)["event_in_fit"].tolist() == [True, False]
     plot.robustness(table.assign(probability_ratio_high=np.inf))

@@ -6,6 +6,7 @@ import xarray as xr
 
 from heatlib import attribution
 from heatlib.attribution import margins, storyline
+from heatlib.plots import storyline as plot
 from heatlib.record import events
 from heatlib.studies import synthetic
 
@@ -71,3 +72,21 @@ def test_a_record_beyond_the_fitted_bound_keeps_its_excess(worlds):
     moved = storyline.transplant(xr.full_like(worlds.sel(climate="own", drop=True), 60), CLIMATES, "own")
     assert (moved.sel(climate="own") == 60).all()
     assert ((moved.sel(climate="counterfactual") > 57) & (moved.sel(climate="counterfactual") < 59)).all()
+
+
+def test_the_ceiling_follows_the_record_and_stops_at_what_the_world_could_have():
+    def record(highest):
+        anomaly = xr.DataArray(np.full((1, 2, 30, 6), highest - 20.0), dims=("world", "year", "day", "site"))
+        return DATA.assign(anomaly=anomaly, gmst=(("world", "year"), [[0.2, 1.0]])).assign_coords(world=["factual"])
+
+    assert [storyline.ceiling(record(18), warming) for warming in (0, 1, 3)] == [23, 23, 31]
+    assert storyline.ceiling(record(53), 3) == storyline.HOTTEST
+
+
+def test_heat_that_no_weather_could_have_is_left_out_and_not_clipped(worlds):
+    story = storyline.tell(worlds.sel(climate="own", drop=True), DAYS, CLIMATES, DRAWN, "own", DATA)
+    whole = storyline.table(story, gmst := xr.DataArray([0.0, 1.2]))
+    rows = storyline.table(story.assign(implausible=story["warming"] == 3), gmst)
+    assert rows.filter(regex="temperature|intensity|severity").iloc[2].isna().all()
+    assert rows[:2].equals(whole[:2]) and rows["duration"].equals(whole["duration"])
+    assert "left out" in plot.table(rows) and plot.LEFT_OUT in plot.table(rows) and "left out" not in plot.table(whole)

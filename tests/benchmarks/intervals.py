@@ -2,10 +2,10 @@
 
 python tests/benchmarks/intervals.py FOLDER [REPLICATES [TRUTH ...]]
 
-Each replicate is a record of 75 summers on six cells, or on one. It goes through `heatlib.fit` and trains its own
-network. Only its Markov chains are shorter than a study's. The truths take turns, and each replicate is appended to
+Each replicate is a record from truths.py. It goes through `heatlib.fit` with each `estimator`, and trains its own
+networks. Only its Markov chains are shorter than a study's. The truths take turns, and each replicate is appended to
 FOLDER/replicates.csv, so the script may be stopped at any time and resumes. REPLICATES is the number wanted of each
-truth; with 0 the tables are printed from what is there. TwoWorlds and Paper run only if they are named.
+truth; with 0 the tables are printed from what is there. Only the first three truths run unless others are named.
 """
 
 import os
@@ -18,110 +18,25 @@ from pathlib import Path
 import common
 import numpy as np
 import pandas as pd
+import truths
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
+from truths import NORMAL, YEARS, pool, three_days
 
 import heatlib
-from heatlib import attribution, copula
-from heatlib.attribution import crosscheck, heatwaves, steps
+from heatlib import attribution
+from heatlib.attribution import crosscheck, steps
 from heatlib.attribution.montecarlo import Target
 from heatlib.attribution.question import Question
 from heatlib.base.effort import EFFORTS
-from heatlib.record import sites, windows
+from heatlib.record import windows
 from heatlib.studies import synthetic
 
-EFFORTS["standard"] = replace(common.STANDARD, chains=2, gibbs=600, nuts=300)
-YEARS, DAY = np.arange(1946, 2021), np.linspace(-1, 1, 92)[:, None]
-NORMAL = 22 + 3 * np.sin(np.linspace(0.3, 2.4, 92))[:, None]
-BLOCK, POOL, FIELDS = 1000, 400, 60  # true summers in a block; blocks in each climate; those of them kept whole
+EFFORTS["standard"] = replace(common.STANDARD, chains=2, gibbs=600, nuts=300, repeats=1)
 RATIOS = ("p_factual", "p_counterfactual", "probability_ratio")
+TRUTHS = ("Inside", "Unbounded", "Outside", "Curved", "OneSite", "TwoWorlds", "Paper")
 
 
-class Inside:
-    """The synthetic study's own margins and copula, with one world."""
-
-    size, worlds, settings = 6, 1, {"baseline": [1951, 1980]}
-
-    def __init__(self):
-        row, self.col = np.divmod(np.arange(self.size), 3)
-        self.cells = xr.Dataset(coords={"lon": ("site", 1.7 * self.col), "lat": ("site", 46 + 1.7 * row)})
-
-    def simulate(self, warming, seed):
-        return synthetic.anomalies(self.cells, xr.DataArray(warming, dims="year"), 92, *seed)
-
-
-class Curved(Inside):
-    """The same, but the first half of a kelvin has two thirds as much effect as the second."""
-
-    def simulate(self, warming, seed):
-        return super().simulate(0.6 * warming + 0.4 * warming**2, seed)
-
-
-class TwoWorlds(Inside):
-    """The first truth with a counterfactual run, and a baseline that already holds most of the warming."""
-
-    worlds, settings = 2, {"baseline": [1991, 2020]}
-
-
-class Paper(Inside):
-    """The first truth, with the paper's intervals."""
-
-    settings = Inside.settings | {"uncertainty": "paper"}
-
-
-class Outside(Inside):
-    """Spread and skew that change through the season; soil that remembers for weeks; weather that travels east.
-
-    The correlations are exponential in space and in time, and each whole season has an offset.
-    """
-
-    def simulate(self, warming, seed):
-        rng, parts = np.random.default_rng(seed), []
-        for reach, memory in ((2500, 0.55), (4000, 0.95)):
-            root = np.linalg.cholesky(np.exp(-copula.distances(sites.xy_km(self.cells)) / reach)).astype("f4")
-            z = rng.standard_normal((len(warming), 93, self.size), "f4") @ root.T
-            for day in range(1, 93):
-                z[:, day] = memory * z[:, day - 1] + np.sqrt(1 - memory**2) * z[:, day]
-            parts.append(z)
-        (fast, slow), delay = parts, 0.22 * self.col
-        fast = ((1 - delay) * fast[:, 1:] + delay * fast[:, :-1]) / np.sqrt(1 - 0.9 * delay * (1 - delay))
-        z = np.sqrt(0.76) * fast + np.sqrt(0.2) * slow[:, 1:] + 0.2 * rng.standard_normal((len(warming), 1, 1))
-        g, square = warming[:, None, None], z * z
-        return 1.8 * g + 4 * (1 + 0.04 * g) * (1 - 0.15 * DAY) * (
-            z + (0.04 + 0.03 * DAY) * (square - 1) - 0.01 * z * square
-        )
-
-
-class OneSite(Outside):
-    """The truth outside the family, at a single station."""
-
-    size = 1
-
-
-def three_days(celsius):
-    """Each summer's hottest three-day mean over the sites."""
-    return sliding_window_view(celsius.mean(axis=2), 3, axis=1).mean(axis=2).max(axis=1)
-
-
-def pool(truth, path):
-    """True summers at 0 K and 1 K: the index of many, the anomalies of some, and the 50-year severity."""
-    if not path.exists():
-        index, fields = [], []
-        for k in range(POOL):
-            pair = [truth.simulate(np.full(BLOCK, g), (0, k)) for g in (0.0, 1.0)]
-            index.append([three_days(x + NORMAL) for x in pair])
-            fields += [np.float16(pair)] * (k < FIELDS)
-        fields = np.concatenate(fields, axis=1).transpose(0, 3, 1, 2)
-        limits = np.quantile(fields[0, :, :5000].astype("f4"), 0.95, (1, 2))
-        found = heatwaves.find(fields[1].astype("f4"), limits[None], np.ones(truth.size), 3, 0.6, limits=limits)
-        severity = pd.Series(found[:, -1]).groupby(found[:, 1]).max().nlargest(FIELDS * BLOCK // 50).min()
-        np.savez(part := path.with_suffix(".part.npz"), index=np.hstack(index), fields=fields, severity=severity)
-        part.rename(path)
-    return np.load(path)
-
-
-def fitted(truth, number):
+def fitted(truth, number, estimator):
     """One record and its fit. Its GMST has noise that the temperatures do not feel."""
     dates = np.concatenate([pd.date_range(f"{year}-06-01", periods=92) for year in YEARS])
     coords, gmst = {"time": dates, **truth.cells.coords}, synthetic.gmst(np.arange(1850, 2021), number)
@@ -130,7 +45,7 @@ def fitted(truth, number):
         xr.DataArray(x.reshape(len(dates), -1), coords, ("time", "site"), "tasmax", {"units": "degC"}) for x in values
     ]
     natural = {"counterfactual": runs[1], "gmst_counterfactual": gmst[1].drop_vars("world")} if runs[1:] else {}
-    settings = truth.settings | natural | {"weights": "equal", "seed": number, "max_summers": 160_000}
+    settings = truth.settings | natural | {"weights": "equal", "seed": number, "estimator": estimator}
     return heatlib.fit(runs[0], gmst[0].drop_vars("world"), workers=1, **settings), [three_days(x) for x in values]
 
 
@@ -149,10 +64,7 @@ def true_heatwaves(fields, fit, targets):
 def by_index(fits, level):
     """The index method's row, with the bootstrap's intervals."""
     row = crosscheck.index_method(*fits, level, 1.0).to_dict()
-    laws = [
-        stats.genextreme(-shape, location + slope * g, np.exp(log_scale))
-        for (location, slope, log_scale, shape), g in zip((fit.values.T for fit in fits), (1, 0), strict=True)
-    ]
+    laws = [crosscheck.law(fits[0], 1), crosscheck.law(fits[1], 0)]
     p, q = (law.sf(level) for law in laws)
     change = laws[0].isf(max(p[0], 1e-4)) - laws[1].isf(max(p[0], 1e-4))
     for name, draws in {"p_factual": p, "p_counterfactual": q, "change": change}.items():
@@ -161,25 +73,36 @@ def by_index(fits, level):
     return row
 
 
-def replicate(truth, true, number):
-    """A row for each event, method and quantity."""
-    (fit, series), index = fitted(truth, number), true["index"]
+def by_mean(answer, target):
+    """The estimates that the means of the triples' chances would give, in place of the medians."""
+    q, p = answer.central["targets"].isel(target=target).values / answer.central.attrs["summers"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {"p_factual": p, "p_counterfactual": q, "probability_ratio": p / q}
+
+
+def replicate(truth, true, number, estimator):
+    """A row for each event, method and quantity. The network's rows have the other methods beside them."""
+    (fit, series), index = fitted(truth, number, estimator), true["index"]
     celsius = {f"{years}-year three days": np.quantile(index[1], 1 - 1 / years) for years in (100, 10)}
     levels = windows.levels(pd.DataFrame({"days": 3, "temperature": list(celsius.values())}), fit.data, 1.0)
     waves = {"any heatwave": Target({"duration": 3}), "6-day heatwave": Target({"duration": 6})}
     waves["50-year severity"] = Target({"severity": float(true["severity"])})
     targets = [*(Target({"window_3": level}) for level in levels), *waves.values()]
-    rows = steps.answer(fit.generator, Question(targets, attribution.scenarios([1]), "1 K", "", True)).rows
+    answer = steps.answer(fit.generator, Question(targets, attribution.scenarios([1]), "1 K", "", True))
+    rows = answer.rows
     known = [
         (*(index[::-1] >= x).mean(axis=1), x - np.quantile(index[0], (index[1] < x).mean())) for x in celsius.values()
     ]
     known += true_heatwaves(true["fields"], fit, waves.values())
     gmst, found = fit.data["gmst"], []
     fits = [crosscheck.fit_index(xr.DataArray(series[w]), gmst[w], seed=number) for w in (0, -1)[: truth.worlds]]
-    for event, (_, row), (p, q, change) in zip([*celsius, *waves], rows.iterrows(), known, strict=True):
+    for event, (k, row), (p, q, change) in zip([*celsius, *waves], rows.iterrows(), known, strict=True):
         own = "level_change" if event in celsius else "intensity_change"
-        methods = {"heatlib": {**row, **{f"change{end}": row[own + end] for end in ("", "_low", "_high")}}}
-        methods |= {"index GEV": by_index([fits[0], fits[-1]], celsius[event])} if event in celsius else {}
+        methods = {estimator: {**row, **{f"change{end}": row[own + end] for end in ("", "_low", "_high")}}}
+        if estimator == "network":
+            methods["mean chances"] = methods[estimator] | by_mean(answer, k)
+        if estimator == "network" and event in celsius:
+            methods["index GEV"] = by_index([fits[0], fits[-1]], celsius[event])
         values = dict(zip([*RATIOS, "change"], [p, q, p / q if q else np.nan, change], strict=True))
         found += [
             {"event": event, "method": method, "quantity": name, "true": value, "estimate": one[name]}
@@ -228,19 +151,17 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     (folder := Path(sys.argv[1])).mkdir(parents=True, exist_ok=True)
-    log, kinds = (
-        folder / "replicates.csv",
-        {k.__name__: k for k in (Inside, Outside, Curved, OneSite, TwoWorlds, Paper)},
-    )
+    log = folder / "replicates.csv"
     done = set(pd.read_csv(log)[["truth", "number"]].itertuples(index=False, name=None)) if log.exists() else set()
     for number in range(1, 1 + (int(sys.argv[2]) if len(sys.argv) > 2 else 100)):
-        for name in (name for name in sys.argv[3:] or list(kinds)[:4] if (name, number) not in done):
-            truth = kinds[name]()
+        for name in (name for name in sys.argv[3:] or TRUTHS[:3] if (name, number) not in done):
+            truth = getattr(truths, name)()
             true, start = pool(truth, folder / f"{name}.npz"), time.process_time()
-            seed = 1000 * list(kinds).index(name) + number  # so that the truths do not share their luck
+            seed = 1000 * TRUTHS.index(name) + number  # so that the truths do not share their luck
             with tempfile.TemporaryDirectory() as cache:  # the fits of a replicate are of no use to the next
                 os.environ["HEATLIB_CACHE"] = cache
-                rows = replicate(truth, true, seed).assign(truth=name, number=number)
+                parts = [replicate(truth, true, seed, estimator) for estimator in ("network", "refined")]
+                rows = pd.concat(parts).assign(truth=name, number=number)
             text = rows.to_csv(header=not log.exists(), index=False)
             with log.open("a") as file:
                 file.write(text)

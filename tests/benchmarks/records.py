@@ -19,12 +19,15 @@ import xarray as xr
 import heatlib
 from heatlib import gev
 from heatlib.attribution import check, crosscheck, statistics, steps
+from heatlib.attribution.celsius import Gauge
+from heatlib.base import store
 from heatlib.base.job import Job
 from heatlib.plots import prose
 from heatlib.readers import inputs
-from heatlib.record import anomalies, windows
+from heatlib.record import anomalies, events, windows
+from heatlib.record.steps import in_fit
 from heatlib.studies import pipeline
-from heatlib.studies.study import PAPER
+from heatlib.studies.study import PAPER, stamp
 
 #: The paper's model, fitted with the quicker network and sampler.
 PAPERS = {"method": "paper", "network": "dense", "uncertainty": "calibrated", "summary_sites": 48}
@@ -32,7 +35,9 @@ PAPERS = {"method": "paper", "network": "dense", "uncertainty": "calibrated", "s
 LIGHT = replace(
     common.STANDARD, gibbs=400, nuts=200, bank=700, refine=1200, holdout=100, bootstrap=20, copulas=50, records=100
 )
+LIGHT = replace(LIGHT, repeats=1)
 ENDS = ("", "_low", "_high")
+ESTIMATORS = ("network", "refined")
 WITHOUT = {
     "nothing": {},
     "the cycle": {"seasonal_cycle": False},
@@ -123,12 +128,27 @@ def left_out(name, folder, sizes=None, **settings):
     return judged(of_years(fitted(alternate(name, **settings), sizes).comparison, "left out"))
 
 
-def seeded(name, folder, seed):
-    study = common.real(name, seed=seed)
-    fit = heatlib.open(folder / name) if study == common.real(name) else heatlib.fit(study)
-    row = fit.answers[fit.answers["climate"] == fit.question.reference].iloc[0]
+def kept(name, folder, estimator, seed):
+    """Chapters 1 to 5 of a study, which are stored in FOLDER/fits for the next time."""
+    home = folder / "fits" / f"{name} {estimator} {seed}"
+    if not (home / "nbe.nc").exists():
+        fit = heatlib.fit(common.real(name, estimator=estimator, seed=seed))
+        store.write_settings(home, fit.study.settings())
+        for stage, result in fit.results.items():
+            store.write_result(home / f"{stage}.nc", result, stamp(fit.study, stage))
+    return heatlib.open(home)
+
+
+def estimated(name, folder, estimator, seed=1):
+    """The check and the headline, in the event's own climate alone."""
+    fit = kept(name, folder, estimator, seed)
+    question = steps.ask(fit.data, fit.job)
+    two = question.warming.sel(climate=["counterfactual", question.reference])
+    row, table = steps.answer(fit.generator, replace(question, warming=two)).headline, fit.check()
     found = {key + end: float(row[key + end]) for key in ("return_period", "probability_ratio") for end in ENDS}
-    return found | {"p": fit.check().attrs["p_value"]}
+    scores = table[table["group"] == statistics.INDEX].set_index("statistic")["score"]
+    worst = {"Index": f"{scores[scores.abs().idxmax()]:.1f}: {scores.abs().idxmax()}"}
+    return found | {f"Words: {key}": words for key, words in headline(row).items()} | judged(fit.comparison) | worst
 
 
 def with_trend(model, factor):
@@ -194,6 +214,48 @@ def smoothing(name, folder, years):
     return {"Warming (K)": float(fit.answer.headline["warming"])} | headline(fit.answer.headline)
 
 
+def seasonal_slope(name, folder):
+    """Would a slope on warming that follows the season bring the model's three-day index nearer to the record's?
+
+    Its course is a polynomial in the day. It is added to the model's copies. Taking it out of the record changes the
+    trend of the sites' maxima, which the tail would follow, so the copies get that change too. On years left out, the
+    course comes from the other years, and the copies get the trend of the maxima that the left-out years have.
+    """
+    model = kept(name, folder, "network", 1).generator
+    one = in_fit(model.data).sel(world="factual", drop=True)
+    gauge, warming = Gauge.of(one, model.data, [3], True), one["gmst"].values - one["gmst"].values.mean()
+    climates = model.by_year(one.assign(anomaly=one["adjusted"]))
+    copier, rng = check.Copier(model.dependence, climates, model.region, model.cycle), np.random.default_rng(1)
+    copies = np.array([gauge.temperature(copier(rng)) for _ in range(100)])
+    daily = events.regional_mean(one["adjusted"], one["weight"]).transpose("year", "day").values
+    days, every = np.arange(daily.shape[1]), np.ones(len(warming), bool)
+
+    def slope(by_year, years):
+        known = years & np.isfinite(by_year)
+        return np.polyfit(warming[known], by_year[known], 1)[0]
+
+    def course(years):
+        slopes = [slope(day, years) for day in daily.T]
+        return np.polynomial.Legendre.fit(days, slopes - np.mean(slopes), round(len(days) / 30))(days)
+
+    def of_maxima(shift, years):
+        maxima = anomalies.seasonal_maxima(one["adjusted"] - xr.DataArray(shift, dims=("year", "day")))
+        return slope(maxima.weighted(one["weight"]).mean("site").values, years)
+
+    def modelled(by_day, years):
+        shift = np.outer(warming, by_day)
+        followed = of_maxima(shift, years) - of_maxima(0 * shift, every)
+        return slope(gauge.simulated(copies + shift, 3).mean(axis=0), years) + followed
+
+    row = {"Record's slope": slope(gauge.observed(3), every)}
+    row |= {"One slope": modelled(0 * days, every), "By season": modelled(course(every), every)}
+    halves = [np.arange(len(warming)) % 2 == k for k in (0, 1)]
+    for label, share in {"Left out, error: one slope": 0, "Left out, error: by season": 1}.items():
+        errors = [modelled(share * course(~half), half) - slope(gauge.observed(3), half) for half in halves]
+        row[label] = float(np.sqrt(np.mean(np.square(errors))))
+    return row | {"Correlation of the halves' courses": np.corrcoef([course(half) for half in halves])[0, 1]}
+
+
 #: Each part's rows by their labels, or a function that gives them for a record, and its records.
 PARTS = {
     "whole": ({"": whole}, common.RECORDS),
@@ -201,7 +263,12 @@ PARTS = {
     "paper": ({"": paper}, common.RECORDS),
     "left-out": ({"": left_out}, common.RECORDS),
     "parts": ({f"Without {k}": partial(left_out, sizes=LIGHT, **v) for k, v in WITHOUT.items()}, common.RECORDS),
-    "seeds": ({f"Seed {k}": partial(seeded, seed=k) for k in range(1, 6)}, ["germany", "korea", "us_southern_plains"]),
+    "estimators": ({way: partial(estimated, estimator=way) for way in ESTIMATORS}, common.RECORDS),
+    "seeds": (
+        {f"{way} {k}": partial(estimated, estimator=way, seed=k) for way in ESTIMATORS for k in range(1, 6)},
+        ["korea", "germany"],
+    ),
+    "seasonal-slope": ({"": seasonal_slope}, common.RECORDS),
     "power": ({fault: partial(power, fault=fault) for fault in FAULTS}, ["korea"]),
     "left-out-power": ({f"Record {k}": partial(left_out_power, seed=k) for k in range(1, 9)}, ["korea"]),
     "smoothing": ({f"{k} years": partial(smoothing, years=k) for k in (1, 4, 10)}, ["germany"]),
@@ -221,7 +288,9 @@ def main(part, folder, *names):
     common.show(part, rows)
     by_record = pd.DataFrame(rows).drop(columns="Case", errors="ignore").groupby("Record")
     if part == "seeds":
-        common.show("The highest over the lowest", (by_record.max() / by_record.min()).reset_index())
+        table = pd.DataFrame(rows)
+        ends = table.filter(regex="^return|^probability").groupby([table["Record"], table["Case"].str.split().str[0]])
+        common.show("The highest over the lowest", (ends.max() / ends.min()).reset_index())
     if part == "left-out-power":
         common.show("The share that fails", by_record.mean().T.reset_index(names="Fault, years"))
 

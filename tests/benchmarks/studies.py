@@ -29,11 +29,15 @@ from heatlib.studies import synthetic
 
 TODAY = Path(__file__).resolve().parents[2]
 HEATLIB = ["-m", "heatlib"]
-NETWORKS = {"small": ["-p", "region", "[6, 10, 50, 53]"], "german": []}
+STUDIES = {
+    "default": ["synthetic"],
+    "small": [common.GERMANY, "-p", "region", "[6, 10, 50, 53]"],
+    "german": [common.GERMANY],
+}
 CHANGES = {"event": ["-p", "event", "2018-08-07"], "definition": ["-p", "area_fraction", "0.5"]}
 TWELVE = ["--vary", "area_fraction=0.4,0.5,0.6,0.7", "--vary", "min_days=3,4,5", "-p", "event", "null"]
 QUESTION = "import heatlib, sys; print(heatlib.open(sys.argv[1]).attribute(return_period=20).to_string())"
-PARTS = [*NETWORKS, *CHANGES, "question", "cells", "sweep"]
+PARTS = [*STUDIES, *CHANGES, "question", "cells", "sweep"]
 
 
 def measure(arguments, checkout, folder):
@@ -177,9 +181,9 @@ if __name__ == "__main__":
     (home := args.folder.resolve() / args.effort).mkdir(parents=True, exist_ok=True)
     bench = Bench(home, args.effort)
     for part in filter(args.parts.__contains__, PARTS):
-        if part in NETWORKS:
+        if part in STUDIES:
             for version in [args.only] if args.only else checkouts:
-                bench.whole(part, version, checkouts[version], ["run", common.GERMANY, *NETWORKS[part]])
+                bench.whole(part, version, checkouts[version], ["run", *STUDIES[part]])
         elif args.only == "release":
             continue
         elif part == "cells":

@@ -126,3 +126,12 @@ def test_seeds_repeat_and_bad_input_is_named():
         copula.simulate(paper.DEPENDENCE, XY.T)
     with pytest.raises(InputError, match="years is 0"):
         copula.simulate(paper.DEPENDENCE, XY, 0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_matern_of_many_lags_is_that_of_the_formula(seed):
+    rng = np.random.default_rng(seed)
+    lag, kappa, nu = copula.lags(153, rng.uniform(-3, 3))[np.triu_indices(153, 1)], *rng.uniform([0.5, 0.25], [30, 5])
+    x = np.sqrt(2 * nu) * lag / kappa
+    formula = 2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x)
+    np.testing.assert_allclose(copula.matern(lag, kappa, nu), formula, rtol=0, atol=1e-12)

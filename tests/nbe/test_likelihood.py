@@ -26,7 +26,7 @@ def held():
     """The fit, and the spells simulated at its draws and at its estimate, in sampling errors from the record's."""
     xy = xr.DataArray(np.random.default_rng(0).uniform(0, 400, (6, 2)), dims=("site", "axis"))
     uniform = copula.simulate(TRUTH, xy, 60, 45).expand_dims(world=["factual"]).assign_coords(year=np.arange(60))
-    data, job = xr.Dataset({"xy": xy}), Job(Study(), workers=1, sizes=SIZES)
+    data, job = xr.Dataset({"xy": xy}), Job(Study(estimator="refined"), workers=1, sizes=SIZES)
     observed, trainer = summarise(uniform, data, job), Trainer(uniform, data, job)
     fitted = trainer.estimate(trainer.refine(trainer.train(trainer.bank()), observed), observed)
 

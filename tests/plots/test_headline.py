@@ -105,6 +105,21 @@ def test_an_open_end_has_no_number():
     assert prose.interval(row((45, 0, INF)), "probability_ratio") == "not known"
 
 
+def test_a_rough_end_has_one_digit_and_says_so():
+    found = row((30, 6.9, 224), rough_pr=True, rough_period=False, return_period=(37, 19, 98))
+    assert prose.interval(found, "probability_ratio") == "30 (6.9 to roughly 200)"
+    assert "between 6.9 and roughly 200" in headline.odds(found) and "37 years (19 to 98)" in headline.odds(found)
+    assert prose.interval(row((0.3, 0.014, 0.8), rough_pr=True), "probability_ratio") == "0.30 (roughly 0.01 to 0.80)"
+    assert "need not be the quotient" in headline.odds(found) and "quotient" not in headline.odds(row())
+
+
+def test_an_infinite_median_gives_a_lower_bound_alone_and_the_reason():
+    found = row((INF, 12, INF), return_period_counterfactual=(INF, 400, INF), beyond_bound_counterfactual=0.6)
+    words = headline.finding(found, SUBJECT)
+    assert "at least 12 times" in words and "best estimate" not in words
+    assert "only a lower bound, because" in words and "not impossible" in words
+
+
 def test_a_level_beyond_the_upper_bound_is_named_and_more_summers_are_not_advised():
     beyond, starved = (row((INF, 0.8, INF), mc_share=1, beyond_bound=share) for share in (0.7, 0))
     assert "upper bound" in headline.odds(beyond) and "max_summers" not in headline.monte_carlo(beyond)

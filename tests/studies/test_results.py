@@ -111,7 +111,7 @@ def test_a_hot_day_in_no_heatwave_is_answered_by_its_rarest_window_and_opens_aga
     headline, rarest = opened.answers.iloc[0], table[table["rarest"]].iloc[0]
     assert headline["property"] == "rarest_window" and 1 <= headline["return_period"] <= rarest["return_period"]
     assert opened.question.targets == dated.question.targets and opened.question.event["start"] == rarest["start"]
-    assert opened.longer_event is None and len(opened.robustness()) == 4
+    assert opened.longer_event is None and len(opened.robustness()) == 5
     with pytest.raises(InputError, match="date as `event`"):
         fit.windows()
 
