@@ -155,7 +155,7 @@ def compare(
     tasks = []
     for some in np.array_split(np.arange(len(groups)), min(task_count, len(groups))):
         rows = some % len(pairs)
-        draws = [_Draw(*pairs[row], groups[k]) for row, k in zip(rows, some, strict=True)]
+        draws = [_Draw(pairs[row][0], pairs[row][1], groups[k]) for row, k in zip(rows, some, strict=True)]
         tasks.append((draws, climates.isel(draw=rows, missing_dims="ignore"), record, seeds))
     parts = parallel.map(_task, tasks, workers=workers, scheduler=scheduler, cache=cache, label="Checking the model")
     observed = statistics.measure(field, gmst.values, region, threshold_quantile)

@@ -97,8 +97,8 @@ def describe(generator: Generator, question: Question, named: pd.DataFrame | Non
 
     ours = [ratios.interval(np.median(levels, axis=0), levels) for levels in our_levels]
     theirs = [ratios.interval(levels[0], levels[1:]) for levels in usual_levels]
-    levels = np.moveaxis([ours, theirs], 2, 0)  # (end, method, climate, period)
-    levels = np.where(levels > storyline.ceiling(data, warming), np.nan, levels)
+    ends = np.moveaxis(np.array([ours, theirs]), 2, 0)  # (end, method, climate, period)
+    ends = np.where(ends > storyline.ceiling(data, warming), np.nan, ends)
     moved = [
         series.sel(world=cool_world).values - float(cool_fit[0].sel(coef="slope")) * cool_gmst.values,
         observed.values + float(warm_fit[0].sel(coef="slope")) * (warming - gmst.values),
@@ -112,7 +112,7 @@ def describe(generator: Generator, question: Question, named: pd.DataFrame | Non
         "gmst": ("season", gmst.values),
         "line": (("model", "warming", "share"), [our_line, usual_line]),
         "moved": (("climate", "season"), moved),
-        **{name: (("model", "climate", "period"), end) for name, end in ratios.columns("level", levels).items()},
+        **{name: (("model", "climate", "period"), end) for name, end in ratios.columns("level", ends).items()},
     }
     coords = {"warming": along, "share": list(SHARES), "period": PERIODS, "climate": [COUNTERFACTUAL, "event"]}
     about = {"days": days, "temperature": temperature, "warming": warming, "dated": named is not None}

@@ -168,7 +168,7 @@ def _equally_rare(generator: Generator, question: Question, levels: dict, years:
     counts, summers = drawn.median("draw"), drawn.attrs["summers"]
     *alone, together = counts["targets"].values.clip(_UNSEEN)
     on_average = drawn["targets"].mean("draw").values[:-1]
-    rarest = int(np.lexsort([on_average, alone])[0])  # the mean decides between windows that most triples never see
+    rarest = int(np.lexsort(np.array([on_average, alone]))[0])  # the mean decides between windows that most triples never see
     wanted = min(summers / years * np.mean(alone) / together if years else alone[rarest], 0.999 * summers)
     rises = np.nan_to_num([tables.level_at(counts[targets[k].curve(k)], wanted) for k in range(len(levels))])
     if wanted <= _UNSEEN:  # no level that was simulated is as rare as one that never was

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
-from heatlib.attribution import multimethod
+from heatlib.attribution import multimethod, ratios
 from heatlib.base.errors import InputError
 
 SOURCES = ("study", "source", "model", "member", "scenario", "factual")
@@ -65,8 +65,10 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
     """Pool the log ratios of ``sweep.csv`` over its SOURCES, for each quantity and each value of the other settings.
 
     In these rows of ``synthesis.csv``, members named in ``unbounded`` count, and leave the pooled interval open. Those
-    in ``failed_check`` and ``undefined`` are left out. Where fewer than two remain, the ratio is empty.
+    in ``failed_check`` and ``undefined`` are left out. Where fewer than two remain, the ratio is empty. The far end of
+    a pooled ratio is marked as rough if that of any member is.
     """
+    rough = ratios.ROUGH["probability_ratio"]
     keys = [*(key for key in varied if key not in SOURCES), *QUANTITY, *(key for key in APART if key in table)]
     rows = []
     for values, group in table.groupby(keys, sort=False, dropna=False):
@@ -75,8 +77,11 @@ def combine(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
         passed = (group["model_check"] == "pass").to_numpy()
         used = passed & multimethod.informative(logs)
         named = ~passed, used & np.isinf(logs).any(axis=1), passed & ~used
-        rows.append([*values, *_pool(logs[used]), used.sum(), *("; ".join(group["run"][which]) for which in named)])
-    return pd.DataFrame(rows, columns=[*keys, *RATIO, "tau", "members", "failed_check", "unbounded", "undefined"])
+        names = ["; ".join(group["run"][which]) for which in named]
+        is_rough = rough in group and bool(group[rough][used].eq(True).any())
+        rows.append([*values, *_pool(logs[used]), used.sum(), *names, is_rough])
+    columns = [*keys, *RATIO, "tau", "members", "failed_check", "unbounded", "undefined", rough]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def headline(table: pd.DataFrame, warming: float = 2.0, rarity: float = 0.02) -> pd.DataFrame:
