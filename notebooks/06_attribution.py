@@ -545,7 +545,7 @@ else:
 # report shows the index in two figures, and so can we, since a simulated summer has an index too.
 
 # %%
-hottest_days = index.describe(generator, found.question, tables.get("windows"))
+hottest_days = index.describe(generator, found)
 
 # %% tags=["book-only"]
 index_plot.figures(hottest_days)

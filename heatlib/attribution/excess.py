@@ -6,8 +6,8 @@ standard error. Every simulated window is *shifted* down by
 
 .. math:: k\,d, \qquad k = \max(1 - s^2 / d^2,\ 0),
 
-after James and Stein, so a gap within one standard error is left alone. The shift has the standard error
-:math:`s \sqrt{k}`, and each triple takes its own draw of it.
+after James and Stein, so a gap within one standard error is left alone. The true gap is then known to about :math:`s`,
+whether or not any was taken off, and each triple takes its own draw of that error.
 
 The gap is steadier than the record's mean, because the model was fitted to that very record: in a record whose maxima
 happen to be hot, the copies are hot too. So :math:`s` counts only that part of a season's index which cannot be told
@@ -62,8 +62,8 @@ def table(copies: Iterable[NDArray], gauge: Gauge) -> pd.DataFrame:
         variance = unexplained.var() / whole.sum() + simulated.mean(axis=1).var() / len(simulated)
 
         kept = max(1 - variance / gap**2, 0)
-        row = {"days": days, "gap": gap, "gap_error": np.sqrt(variance)}
-        rows.append(row | {"shift": kept * gap, "shift_error": np.sqrt(kept * variance)})
+        error = np.sqrt(variance)
+        rows.append({"days": days, "gap": gap, "gap_error": error, "shift": kept * gap, "shift_error": error})
     return pd.DataFrame(rows)
 
 

@@ -4,10 +4,13 @@ Each triple :math:`b` of parameters gives a chance :math:`p_b` with warming, a c
 ratio :math:`p_b / q_b`. For each of the three, a study reports the median and the central 95% over the triples. So the
 ratio need not be the quotient of the two chances.
 
-A ratio is infinite where only :math:`q_b` is zero, and undefined (NaN) where both are. Triples with an undefined ratio
-are left out, and their share is given. In the lower bound of a ratio, a counterfactual count of zero is taken as one.
-Every interval is also widened to hold the exact (Clopper-Pearson) bounds of the count in all summers together. So the
-upper bound of a chance is never zero, and no event is called impossible.
+A ratio is infinite where only :math:`q_b` is zero, and undefined (NaN) where both are. The triples with an undefined
+ratio are those in which the event is rarest, and rarer events have ratios further from 1. So the median ranks them
+beyond all others. The ends leave them out, and their share is given.
+
+In the lower bound of a ratio, a counterfactual count of zero is taken as one. A triple with too few events to make that
+a bound is left out of it. Every interval is also widened to hold the exact (Clopper-Pearson) bounds of the count in all
+summers together. So the upper bound of a chance is never zero, and no event is called impossible.
 
 The *far* end of an interval rests on the few triples in which the event is rarest. It is marked as *rough* if another
 seed would move it much.
@@ -166,6 +169,20 @@ def _chance(estimate: NDArray, central: _Counted, drawn: _Counted) -> _Interval:
     return _Interval(*interval(estimate, drawn.chance)).holding(exact_low, exact_high)
 
 
+def _median_ratio(drawn: NDArray) -> NDArray:
+    """The median of ratios (triple, level), with undefined ones beyond the rest on the side away from 1."""
+    of_defined = median(drawn)
+    beyond = np.select([of_defined > 1, of_defined < 1], [np.inf, 0], np.nan)
+    return median(np.where(np.isnan(drawn), beyond, drawn))
+
+
+def _cautious_ratios(warm: _Counted, cool: _Counted) -> NDArray:
+    """The triples' ratios with no cool event taken as one. NaN where few warm events would make that nearly 1."""
+    ratios = warm.chance / cool.chance
+    bounded = np.where(warm.log_variance <= _FEW, warm.chance * cool.summers, np.nan)
+    return np.where(np.isinf(ratios), bounded, ratios)
+
+
 def _exact_ratio_bounds(warm: _Counted, cool: _Counted) -> NDArray:
     """Given the events of both climates together, the number of them that are in the warm one is binomial."""
     share = binomial_bounds(warm.events, warm.events + cool.events)
@@ -198,7 +215,7 @@ def compare(
             ``factual`` and ``counter``.
 
     Returns:
-        The columns by name. ``mc_error`` is an upper limit of the ratio's relative Monte Carlo error, and
+        The columns by name. ``mc_error`` is an upper limit of the ratio's relative standard error from counting, and
         ``mc_share`` is to be set against MC_SHARE.
 
     >>> row = compare(np.array([50]), np.array([0]), 1000, np.array([[9], [12]]), np.array([[0], [0]]), 200)
@@ -211,12 +228,12 @@ def compare(
     warm_draws = _Counted(np.asarray(draws, float) / each, drawn_sizes[0])
     cool_draws = _Counted(np.asarray(counter_draws, float) / each, drawn_sizes[1])
     drawn_ratios = warm_draws.chance / cool_draws.chance
-    cautious_ratios = np.where(np.isinf(drawn_ratios), warm_draws.chance * cool_draws.summers, drawn_ratios)
+    cautious_ratios = _cautious_ratios(warm_draws, cool_draws)
 
     # The estimates and their intervals.
     p = _chance(median(warm_draws.chance) if medians else warm.chance, warm, warm_draws)
     q = _chance(median(cool_draws.chance) if medians else cool.chance, cool, cool_draws)
-    best_ratio = median(drawn_ratios) if medians else warm.chance / cool.chance
+    best_ratio = _median_ratio(drawn_ratios) if medians else warm.chance / cool.chance
     ratio = _Interval(*interval(best_ratio, cautious_ratios, drawn_ratios))
     ratio = ratio.holding(*_exact_ratio_bounds(warm, cool))
     never_seen = np.isnan(drawn_ratios).all(axis=0)
@@ -240,6 +257,8 @@ def compare(
     seed_error = np.zeros_like(counting_error)
     if medians and len(drawn_ratios) >= _MANY:
         seed_error = np.nan_to_num(of_ratio.seed_error(0.5), nan=np.inf, posinf=np.inf)
+    if medians:  # a median of counts that are too small has a bias, which no standard error shows
+        seed_error = np.where(of_ratio.starves_median(), np.inf, seed_error)
     return {
         **p.named("p_factual"),
         **q.named("p_counterfactual"),

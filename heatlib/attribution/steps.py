@@ -164,11 +164,12 @@ def _equally_rare(generator: Generator, question: Question, levels: dict, years:
     two = question.warming.sel(climate=[attribution.COUNTERFACTUAL, question.reference])
     targets = [*(Target({name: level}) for name, level in levels.items()), Target(levels, either=True)]
     each = max(round(_PILOT * generator.job.effort.summers), 100)
-    drawn = generator.count(replace(question, targets=targets, warming=two), 0, each, 100)[1].isel(climate=1)
-    counts, summers = drawn.median("draw"), drawn.attrs["summers"]
+    averaged, drawn = generator.count(replace(question, targets=targets, warming=two), 0, each, 100)
+    counts, summers = averaged.isel(climate=1), averaged.attrs["summers"]
     *alone, together = counts["targets"].values.clip(_UNSEEN)
-    on_average = drawn["targets"].mean("draw").values[:-1]
-    rarest = int(np.lexsort(np.array([on_average, alone]))[0])  # the mean decides between windows that most triples never see
+    # The rarest is picked by its median, as the table gives it. Levels are matched by the mean, which is steadier.
+    medians = drawn["targets"].isel(climate=1).median("draw").values[:-1]
+    rarest = int(np.lexsort(np.array([alone, medians]))[0])
     wanted = min(summers / years * np.mean(alone) / together if years else alone[rarest], 0.999 * summers)
     rises = np.nan_to_num([tables.level_at(counts[targets[k].curve(k)], wanted) for k in range(len(levels))])
     if wanted <= _UNSEEN:  # no level that was simulated is as rare as one that never was

@@ -142,7 +142,7 @@ def tell(
     return story.assign(at_least=estimate["at_least"]).assign_coords(during=("day", days), warming=climates["warming"])
 
 
-def ceiling(data: xr.Dataset, warming: float) -> float:
+def ceiling(data: xr.Dataset, warming: float, highest: float | None = None) -> float:
     """The highest temperature that weather could be believed to have in the region.
 
     It is the record's highest, plus RECORD_MARGIN, plus the steepest credible trend for any warming beyond the
@@ -151,12 +151,15 @@ def ceiling(data: xr.Dataset, warming: float) -> float:
     Args:
         data: The result of chapter 1.
         warming: In K.
+        highest: The record's highest value of the quantity in °C; by default that of one day at one site.
 
     Returns:
         The temperature in °C.
     """
     factual = data.sel(world="factual")
-    highest = max(float((factual[name] + data["climatology"]).max()) for name in ("anomaly", "running") if name in data)
+    if highest is None:
+        seen = [factual[name] + data["climatology"] for name in ("anomaly", "running") if name in data]
+        highest = max(float(values.max()) for values in seen)
     further_warming = max(warming - float(factual["gmst"].max()), 0)
     return max(min(highest + RECORD_MARGIN + trend.STEEPEST * further_warming, HOTTEST), highest + 0.01)
 

@@ -23,7 +23,7 @@ _DIMS = ("draw", "site", "coef", "term")
 
 
 def _chains(
-    first: xr.Dataset, xy: NDArray, slope_sd: float, effort: Effort, seed: int, workers: int | None
+    first: xr.Dataset, xy: NDArray, slope_sd: float, effort: Effort, seed: int, repeat: int, workers: int | None
 ) -> xr.Dataset:
     """Sample with centred covariates, and return to intercepts at covariates of zero."""
     shift = design.centring(first["design"])
@@ -45,7 +45,7 @@ def _chains(
 
     with parallel.threads(workers) as pool:
         sampler = gibbs.Sampler(beta, flat, first["tau"].values, arrays.distances(xy), slope_sd)
-        chains = [sampler.blocks(effort.gibbs, [seed, chain]) for chain in range(effort.chains)]
+        chains = [sampler.blocks(effort.gibbs, [seed, chain, repeat]) for chain in range(effort.chains)]
         for start in parallel.progress(range(0, effort.gibbs, gibbs.BLOCK), "Quantile chains"):
             list(pool.map(advance, range(effort.chains), [start] * effort.chains))
     return xr.Dataset(
@@ -112,7 +112,7 @@ def fit(
     slope_sd = 0.0 if uncertainty == "paper" else gibbs.SLOPE_SD
 
     def run(repeat: int) -> xr.Dataset:
-        return _chains(first, arrays.coordinates(xy_km), slope_sd, effort, seed + (repeat << 32), workers)
+        return _chains(first, arrays.coordinates(xy_km), slope_sd, effort, seed, repeat, workers)
 
     runs = diagnostics.until_converged(run, effort.repeats, ["trace", "hyper"])
     chains = diagnostics.joined([one[["trace", "hyper"]] for one in runs])

@@ -46,7 +46,8 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
     level = f"{row['warming']:.2f} °C of global warming"
     level = f"the {level} reached by {climate}" if climate.isdecimal() else "today's " * (climate == "today") + level
     best = number(ratio, 1 if ratio >= max(20, 3 * low) else 2)
-    best = f", with a best estimate of about {best}{' times' * bool(1 < low < 1.1)}" if 0 < ratio < np.inf else ""
+    counted_well = 0 < ratio < np.inf and not np.isinf(row.get("mc_error", 0))
+    best = f", with a best estimate of about {best}{' times' * bool(1 < low < 1.1)}" if counted_well else ""
     if low > 1:
         claim = f"at least {_rounded(low, np.floor)} times as likely** as" if low >= 1.1 else "more likely** than"
         words = f"At {level}, {subject} is **{claim} without it{best}."
@@ -55,7 +56,7 @@ def sentence(row: Any, subject: str, passed: bool = True, quantity: str = "maxim
         words = f"At {level}, {subject} is {claim} without it{best}."
     elif low == high == 1:
         words = f"At {level}, {subject} is **as likely** as without it."
-    elif np.isnan(ratio) or (low < ABOUT_ZERO and high == np.inf) or (_too_few(row) and not _beyond(row)):
+    elif np.isnan(ratio) or (low < ABOUT_ZERO and high == np.inf) or _too_few(row):
         words = f"**This study cannot say** whether {subject} is more or less likely at {level} than without it."
     else:
         least, most = both_ends(row, RATIO)
@@ -79,17 +80,28 @@ def once(row: Any, column: str) -> str:
     return f"about once in {number(years)} years ({reach})"
 
 
+def _why_open(row: Any, warm: bool, share: float) -> str:
+    """Why a ``share`` of the fits have no such heat in one climate: their upper bound, or too few summers."""
+    fits = "most of the plausible fits" if share >= 0.5 else "some of the plausible fits"
+    climate = "with the warming" if warm else "without the warming"
+    if row.get("beyond_bound" if warm else "beyond_bound_counterfactual", 0) >= share:
+        return f"{fits} never give such heat {climate}"
+    return f"in {fits} such heat is too rare to be counted {climate}"
+
+
 def _ratio_range(row: Any) -> str:
     """Where the ratio lies. If its estimate or an end is not finite, that is explained."""
     ratio, low, high = ends(row, RATIO)
+    if low == 0 and np.isinf(high):
+        return "has no bound on either side, because such heat is too rare to be counted"
     if np.isinf(ratio):
-        return "has only a lower bound, because most of the plausible fits never give such heat without the warming"
+        return f"has only a lower bound, because {_why_open(row, warm=False, share=0.5)}"
     if ratio == 0:
-        return "has only an upper bound, because most of the plausible fits never give such heat with the warming"
+        return f"has only an upper bound, because {_why_open(row, warm=True, share=0.5)}"
     if np.isinf(high):
-        return "has no upper end, because some of the plausible fits never give such heat without the warming"
+        return f"has no upper end, because {_why_open(row, warm=False, share=0.025)}"
     if low == 0:
-        return "has no lower end, because some of the plausible fits never give such heat with the warming"
+        return f"has no lower end, because {_why_open(row, warm=True, share=0.025)}"
     return f"lies between {' and '.join(both_ends(row, RATIO))}"
 
 
@@ -112,8 +124,10 @@ def odds(row: Any) -> str:
             words.append("This much warming lies outside the record, so these are extrapolations.")
     if beyond := _beyond(row):
         words.append(beyond)
-    elif np.isinf(row["return_period"]):
-        words.append("Most fits make it too rare to be counted, which does not mean that it is impossible.")
+    elif np.isinf(row["return_period"]) or np.isinf(row["return_period_counterfactual"]):
+        words.append("Heat that most fits make too rare to be counted is not impossible.")
+    if row.get("undefined_share", 0) >= 0.5 and not np.isnan(row[RATIO]):
+        words.append("The ratio's bound rests only on the few fits in which such heat was counted at all.")
     return " ".join(words)
 
 
@@ -172,11 +186,12 @@ def monte_carlo(row: Any) -> str:
     remedy = "" if _beyond(row) else " Raise `max_summers` to simulate more."
     if np.isnan(row[RATIO]):
         return f"The event is too rare for the simulated summers to give its ratio.{remedy}"
-    words = "Chances are counted in simulated summers, which give this ratio a lower bound only."
-    if np.isfinite(row[RATIO]):
-        words = "Chances are counted in simulated summers, and another seed could move this estimate far."
-    if np.isfinite(row[RATIO]) and np.isfinite(row["mc_error"]):
-        words = f"Chances are counted in simulated summers, which adds an error of up to {row['mc_error']:.0%}."
+    if np.isinf(row[RATIO]):
+        words = "Chances are counted in simulated summers, which give this ratio a lower bound only."
+    elif np.isinf(row["mc_error"]):
+        words = "Chances are counted in simulated summers, and with so few events the estimate may be far too extreme."
+    else:
+        words = f"Chances are counted in simulated summers, which adds an error of about {row['mc_error']:.0%}."
     if any(is_rough(row, column) for column in ratios.ROUGH):
         words += " An end that another seed would move much is given roughly."
     if _too_few(row):

@@ -92,10 +92,7 @@ def shift(shifts: pd.DataFrame, days: int) -> str:
 
 def shifts_table(shifts: pd.DataFrame) -> str:
     """The result of :func:`heatlib.attribution.excess.table`."""
-
-    def cells(column: str) -> list[str]:
-        pairs = zip(shifts[column], shifts[f"{column}_error"], strict=True)
-        return [f"{value:.2f} ± {error:.2f}".replace("-", "−") if value else "none" for value, error in pairs]
-
-    columns = {"Days": list(shifts["days"]), "Model less record (K)": cells("gap"), "Taken off (K)": cells("shift")}
+    gaps = [f"{row.gap:.2f} ± {row.gap_error:.2f}".replace("-", "−") for row in shifts.itertuples()]
+    taken = [f"{value:.2f}".replace("-", "−") if value else "none" for value in shifts["shift"]]
+    columns = {"Days": list(shifts["days"]), "Model less record (K)": gaps, "Taken off (K)": taken}
     return prose.table(columns)

@@ -58,14 +58,11 @@ def bound(value: float, towards: Any, digits: int = 2) -> str:
 
 
 def rough(value: float, estimate: float) -> str:
-    """An end that another seed would move, to one digit. It stays on its side of the ``estimate``.
+    """An end that another seed would move, to one digit. It is rounded away from the ``estimate``.
 
-    >>> rough(220, 30), rough(24, 22), rough(0.034, 0.3)
+    >>> rough(149, 30), rough(24, 22), rough(0.034, 0.3)
     ('roughly 200', 'roughly 30', 'roughly 0.03')
     """
-    nearest = float(f"{value:.1g}")
-    if (nearest - estimate) * (value - estimate) > 0:
-        return f"roughly {number(value, 1)}"
     return f"roughly {bound(value, np.ceil if value > estimate else np.floor, 1)}"
 
 

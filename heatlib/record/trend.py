@@ -25,7 +25,7 @@ class Slope:
 class Trend:
     """The slopes of the region's factual seasons that are fitted."""
 
-    hottest: Slope  #: of the sites' hottest day of the season
+    hottest: Slope  #: of the sites' hottest day of the season in °C
     mean: Slope  #: of all days
 
     @property
@@ -46,20 +46,27 @@ class Trend:
 
 
 def _slope(by_site: xr.DataArray, seasons: xr.Dataset) -> Slope:
-    regional = by_site.weighted(seasons["weight"]).mean("site").values
-    known = np.isfinite(regional)
+    """One slope for all sites, each with a level of its own, so that a site which starts late makes no trend.
+
+    Each year gives one point: the mean of its sites' values and of their warming, both less the site's own mean.
+    """
+    warming = seasons["gmst"].where(by_site.notnull())
+    y = (by_site - by_site.mean("year")).weighted(seasons["weight"]).mean("site").values
+    x = (warming - warming.mean("year")).weighted(seasons["weight"]).mean("site").values
+    known = np.isfinite(y)
     if known.sum() < 3:
         return Slope(np.nan, np.nan, np.nan)
-    line = stats.linregress(seasons["gmst"].values[known], regional[known])
+    line = stats.linregress(x[known], y[known])
     half = stats.t.ppf(0.975, known.sum() - 2) * line.stderr
     return Slope(line.slope, line.slope - half, line.slope + half)
 
 
 def of(data: xr.Dataset) -> Trend:
-    """Regress the region's anomalies on global warming. ``data`` is the result of chapter 1."""
+    """Regress the region's temperatures on global warming. ``data`` is the result of chapter 1."""
     seasons = data.sel(world="factual")
     if "in_fit" in seasons:
         seasons = seasons.isel(year=seasons["in_fit"].values)
-    maxima = anomalies.seasonal_maxima(seasons["anomaly"])
+    normal = seasons.get("climatology", 0)  # results of format 1 hold anomalies alone
+    maxima = anomalies.seasonal_maxima(seasons["anomaly"] + normal)
     means = seasons["anomaly"].mean("day").where(maxima.notnull())
     return Trend(hottest=_slope(maxima, seasons), mean=_slope(means, seasons))

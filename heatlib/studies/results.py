@@ -123,7 +123,7 @@ class Fit:
             return self.results["attribution"]["index"]
         if "climatology" not in self.data:
             raise InputError("There is no index, since the stored record lacks temperatures. Run the study again.")
-        return index.describe(self.generator, self.question, self.windows() if self.study.event else None)
+        return index.describe(self.generator, self.answer)
 
     @property
     def longer_event(self) -> pd.Series | None:

@@ -142,7 +142,8 @@ def test_chances_and_ratios_are_the_medians_of_the_triples(known):
 def test_a_level_beyond_most_upper_bounds_has_a_lower_bound_alone_and_is_not_called_impossible(known):
     row, p, _ = at_one_site(known, 22.6)
     assert np.median(p) == 0 and row["return_period"] == np.inf and np.isfinite(row["return_period_low"])
-    assert row["beyond_bound"] == pytest.approx((p == 0).mean(), abs=0.03) and row["beyond_bound_counterfactual"] == 1
+    assert (p == 0).mean() <= row["beyond_bound"] <= (p < 1e-9).mean()  # the table of quantiles ends just short of it
+    assert row["beyond_bound_counterfactual"] == 1
     assert "at most once in" in headline.odds(row) and "not impossible" in headline.odds(row)
 
 
@@ -207,3 +208,34 @@ def test_a_window_that_cannot_be_counted_is_refused(fit, model):
         steps.answer(model, asked(Target({"window_93": 20})))
     with pytest.raises(InputError, match="separately"):
         Target({"window_3": 30, "duration": 4})
+
+
+def gev_draws(levels, each=10**7):
+    """The columns for a GEV that warming shifts by 0.5, whose upper bound of about 5 is uncertain."""
+    shapes = np.random.default_rng(1).normal(0.2, 0.04, (400, 1))
+    p, q = (np.floor(each * stats.genextreme.sf(np.array(levels) - shift, shapes)) for shift in (0.5, 0))
+    return ratios.compare(p.mean(0), q.mean(0), each, p, q, each, medians=True)
+
+
+def test_draws_that_never_give_the_event_do_not_pull_the_ratio_down():
+    levels = np.array([3.0, 4.3, 4.7, 5.6, 6.5])
+    found = gev_draws(levels)
+    true = stats.genextreme.sf(levels[:2] - 0.5, 0.2) / stats.genextreme.sf(levels[:2], 0.2)
+    np.testing.assert_allclose(found["probability_ratio"][:2], true, rtol=0.25)
+    assert (found["probability_ratio"][1:] >= found["probability_ratio"][:-1]).all()
+    assert np.isinf(found["probability_ratio"][-2:]).all()
+
+
+def test_a_draw_with_one_event_does_not_set_the_lower_bound():
+    warm, cool = np.full((40, 1), 30), np.full((40, 1), 3)
+    warm[:5], cool[:5] = 1, 0
+    found = ratios.compare(warm.sum(0), cool.sum(0), 40_000, warm, cool, 1000, medians=True)
+    assert 7 < found["probability_ratio_low"] <= 10
+
+
+def test_a_median_of_very_few_events_claims_no_precision():
+    rng = np.random.default_rng(1)
+    cool = rng.poisson([2, 200], (400, 2))
+    warm = cool + rng.poisson([50, 5000], (400, 2))
+    found = ratios.compare(warm.sum(0), cool.sum(0), 4 * 10**7, warm, cool, 10**5, medians=True)
+    assert np.isinf(found["mc_error"][0]) and found["mc_error"][1] < 0.02

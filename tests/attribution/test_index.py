@@ -85,8 +85,9 @@ def test_the_error_of_the_shift_widens_the_chances_of_windows(model):
 def test_the_figures_have_the_quantiles_of_plainly_simulated_summers(model):
     generator = with_record(model, model.replicate(1))
     generator = replace(generator, region=replace(generator.region, excess=np.zeros(92)))
-    generator = replace(generator, job=replace(generator.job, sizes=replace(generator.job.effort, summers=40_000)))
-    found = index.describe(generator, steps.ask(generator.data, generator.job))
+    sizes = replace(generator.job.effort, summers=40_000, central=250_000)
+    generator = replace(generator, job=replace(generator.job, sizes=sizes))
+    found = index.describe(generator, steps.answer(generator, steps.ask(generator.data, generator.job), 1 / 400))
     for warming, climate in ((0, "counterfactual"), (2, "event")):
         summers = (model.simulate(warming, 10_000).mean("site") + NORMAL).rolling(day=3).mean().max("day")
         line = found["line"].sel(model="heatlib", warming=warming)

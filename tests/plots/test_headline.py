@@ -107,8 +107,8 @@ def test_an_open_end_has_no_number():
 
 def test_a_rough_end_has_one_digit_and_says_so():
     found = row((30, 6.9, 224), rough_pr=True, rough_period=False, return_period=(37, 19, 98))
-    assert prose.interval(found, "probability_ratio") == "30 (6.9 to roughly 200)"
-    assert "between 6.9 and roughly 200" in headline.odds(found) and "37 years (19 to 98)" in headline.odds(found)
+    assert prose.interval(found, "probability_ratio") == "30 (6.9 to roughly 300)"
+    assert "between 6.9 and roughly 300" in headline.odds(found) and "37 years (19 to 98)" in headline.odds(found)
     assert prose.interval(row((0.3, 0.014, 0.8), rough_pr=True), "probability_ratio") == "0.30 (roughly 0.01 to 0.80)"
     assert "need not be the quotient" in headline.odds(found) and "quotient" not in headline.odds(row())
 
@@ -183,3 +183,10 @@ def test_an_open_end_is_drawn_as_an_arrow_and_an_infinite_estimate_not_at_all():
     style.intervals(axes, [[4, 2, 9], [INF, 30, INF], [0.5, 0, 3]], style.BLUE, ["a", "b", "c"])
     dots, left, right = (np.ma.compress_rows(part.get_offsets()).tolist() for part in axes.collections[1:])
     assert dots == [[4, 0], [0.5, 2]] and left == [[axes.get_xlim()[0], 2]] and right == [[axes.get_xlim()[1], 1]]
+
+
+@pytest.mark.parametrize("beyond, reason", [(0.03, "too rare to be counted"), (0.8, "never give such heat")])
+def test_heat_that_was_not_counted_is_not_called_impossible(beyond, reason):
+    never = row((INF, 30, INF), return_period_counterfactual=(INF, 900, INF), beyond_bound_counterfactual=beyond)
+    words = headline.odds(never)
+    assert f"{reason} without the warming" in words and "not impossible" in words

@@ -25,6 +25,22 @@ def test_the_trend_is_that_of_least_squares_on_the_fitted_seasons():
     assert [ours.estimate, ours.low, ours.high] == pytest.approx([theirs.params[1], *theirs.conf_int()[1]])
 
 
+def test_a_site_that_starts_late_makes_no_trend():
+    data = record(2)
+    data["anomaly"][..., 0] += 5
+    data["anomaly"][0, :25, :, 0] = np.nan
+    hottest = trend.of(data).hottest
+    assert hottest.low < 2 < hottest.high < 3
+
+
+def test_the_hottest_day_is_the_one_with_the_highest_temperature():
+    """Only the cool half of the season warms, so it has the largest anomalies and none of the hottest days."""
+    data = record(0).assign(climatology=("day", np.repeat([10, 30], 20)))
+    data["anomaly"][0, :, :20] += 6 * GMST[:, None, None]
+    hottest = trend.of(data).hottest
+    assert hottest.low < 0 < hottest.high < 1
+
+
 @pytest.mark.parametrize(("slope", "doubted"), [(3, False), (-1, False), (5.2, True), (-5, True)])
 def test_only_a_steep_trend_is_doubted_and_every_trend_is_stated(slope, doubted):
     words = headline.warming_rate(record(slope))
