@@ -44,7 +44,7 @@ def model(known):
 
 @pytest.fixture(scope="module")
 def summers(model):
-    return model.simulate(1, 15_000, seed=5)
+    return model.simulate(1, 45_000, seed=5)
 
 
 def dated(temperatures):
