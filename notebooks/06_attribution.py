@@ -315,7 +315,8 @@ plot.model_check(comparison, checked)
 
 # %% [markdown]
 # The copula was not fitted to a counterfactual world or to years that were left out. If the study has either, their
-# copies also vary with the error of the fit, which makes their scores smaller.
+# copies also vary with the error of the fit, which makes their scores smaller. The score of a mean over heatwaves,
+# such as their intensity, allows for how many the record has.
 #
 # In the names of the statistics, $u$ is the quantile above which a day counts as hot, and *sd* is a standard deviation.
 # "8 days over 50%" counts the days a year on which half of the region has been hot for eight days running.

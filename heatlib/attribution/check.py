@@ -167,13 +167,32 @@ def compare(
     )
 
 
+def _evened(values: NDArray, comparison: xr.Dataset) -> NDArray:
+    r"""Give each mean over events (record, statistic) the spread that it would have with the usual number of events.
+
+    A mean of :math:`n` events strays by :math:`1 / \sqrt n`. Left so, a record with few events would be judged twice for
+    that, and the wild means of such copies would raise the failing score for every other statistic.
+    """
+    groups, names, evened = comparison["group"].values, comparison["name"].values, values.copy()
+    for column in np.flatnonzero(names == statistics.EVENT_COUNT):
+        events = values[:, [column]]
+        if events.any():
+            means = (groups == groups[column]) & np.isin(names, statistics.EVENT_MEANS)
+            for label in {"world", "years"} & set(comparison.coords):
+                means &= comparison[label].values == comparison[label].values[column]
+            pooled = np.nansum(events * values[:, means], axis=0) / events.sum()
+            evened[:, means] = pooled + (values[:, means] - pooled) * np.sqrt(events / events.mean())
+    return evened
+
+
 def _scores(comparison: xr.Dataset) -> NDArray:
     """Standard scores (record, statistic), the observed record first. It is treated exactly as the others are.
 
     Rare events have skewed counts and means, so scores are taken of signed square roots, but for slopes,
     curvatures and the index. No event gives no score.
     """
-    values = np.ma.masked_invalid(np.vstack([comparison["observed"].values, comparison["simulated"].values]))
+    records = np.vstack([comparison["observed"].values, comparison["simulated"].values])
+    values = np.ma.masked_invalid(_evened(records, comparison))
     as_they_are = np.isin(comparison["group"].values, [statistics.WARMING, statistics.CURVATURE, statistics.INDEX])
     values = np.ma.where(as_they_are, values, np.sign(values) * np.sqrt(abs(values)))
     others = values.count(axis=0) - 1

@@ -23,7 +23,9 @@ SPELLS = (
 CURVATURE = "curvature in warming"
 WARMING = "change with warming"
 INDEX = "hottest days in °C"  #: measured by :mod:`heatlib.attribution.celsius`
-_EVENTS = ("heatwave days a year", "events a year", "duration (days)", "intensity (K)", "extent")
+EVENT_COUNT = "events a year"
+EVENT_MEANS = ("duration (days)", "intensity (K)", "extent")  #: each is a mean over a record's events
+_EVENTS = ("heatwave days a year", EVENT_COUNT, *EVENT_MEANS)
 _MAXIMA = ("mean (K)", "sd between years (K)", "mean at the hottest site (K)")
 _THIRDS = ("early", "middle", "late")
 

@@ -148,3 +148,15 @@ def test_with_few_sites_the_check_keeps_its_size_and_its_power(small, n):
     assert size <= 0.05 + 3 * np.sqrt(2 * 0.05 * 0.95 / 100) and power > 0.8
     extents = check.table(right).query("statistic == 'extent'")["verdict"]
     assert (extents == "untested").all() == (n <= 2)  # 60% of one or two sites is all of them
+
+
+def test_a_mean_of_few_events_is_judged_by_its_own_standard_error():
+    """Each event's intensity is standard normal, so a mean of n that lies 3 / sqrt(n) out has the score 3."""
+    rng = np.random.default_rng(1)
+    events = rng.poisson(12, 2000).clip(1)
+    copies = np.column_stack([events / 100, 50 + rng.normal(size=2000) / np.sqrt(events)])
+    labels = {"group": ("statistic", ["anomalies"] * 2), "name": ("statistic", ["events a year", "intensity (K)"])}
+    for n in (4, 25):
+        observed = "statistic", [n / 100, 50 + 3 / np.sqrt(n)]
+        comparison = xr.Dataset({"observed": observed, "simulated": (("record", "statistic"), copies)}, labels)
+        assert check.table(comparison)["score"][1] == pytest.approx(3, abs=0.2)
