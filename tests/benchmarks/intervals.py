@@ -145,6 +145,12 @@ def report(found):
         common.show(
             name, [dict(zip(map(str.capitalize, keys), key, strict=True)) | scores(part) for key, part in groups]
         )
+    odds = found[found["quantity"].isin(RATIOS) & found["method"].isin(["network", "refined"]) & (found["true"] > 0)]
+    with np.errstate(divide="ignore"):
+        error = abs(np.log(odds["estimate"] / odds["true"])).groupby(odds["method"]).median()
+    held = odds["true"].between(odds["low"], odds["high"]).groupby(odds["method"]).mean()
+    both = pd.DataFrame({"Typical error": np.exp(error), "Coverage": held})
+    common.show("The estimators, over all chances and ratios", both.reset_index())
 
 
 if __name__ == "__main__":
