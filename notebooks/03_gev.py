@@ -415,7 +415,9 @@ maps.fields(data, plot.named(estimate), "Maps of the five GEV coefficients.")
 # That bootstrap needs each year's influence $\psi_t$: how far the estimate would move if the year counted twice. The
 # draws themselves tell. Counting a year twice favours the draws under which it is likely, so $\psi_t$ is the
 # covariance, over the draws, between the coefficients and that year's log likelihood. This holds for an edited model
-# too.
+# too. One correction remains. A fit bends towards its hottest years, so leaving one out moves the scale and the shape
+# further than $\psi_t$ says. For the plain GEV likelihood, heatlib enlarges each influence by that year's *leverage*,
+# as one does with the residuals of a regression.
 #
 # Each year gets the same random weight as in chapter 2. So a draw in which ordinary days warm fast has hottest days
 # that warm fast too.

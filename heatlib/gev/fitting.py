@@ -18,6 +18,7 @@ from heatlib.gev import likelihood
 from heatlib.record import design
 
 _PILOT_SCALES = (0.25, 0.06, 0.025)  # of the location, log scale and shape; they only guide the sampler
+_MOST_LEVERAGE = 0.5  # so an influence at most doubles; a linear step would overshoot beyond that
 PARAMETERS = ("mu", "log_sigma", "xi")
 
 
@@ -171,6 +172,32 @@ def fit(
     return result
 
 
+def _left_out_influence(posterior: xr.Dataset, maxima: xr.DataArray, covariates: xr.DataArray) -> NDArray:
+    r"""Each year's influence (year, site, coefficient), allowing for the fit having bent towards that year.
+
+    Without year :math:`t`, the regional coefficients would move by :math:`(I - \Sigma H_t)^{-1} \psi_t`, where
+    :math:`\Sigma` is their posterior covariance and :math:`H_t` that year's information (Mancl and DeRouen 2001). For a
+    straight line, :math:`\Sigma H_t` is the usual leverage. For the shape it is far larger in the hottest years.
+    """
+    influence = posterior["influence"].values
+    if not posterior.get("plain", False):  # the information of an edited likelihood is not known
+        return influence
+    matrix, draws = design.aligned(maxima, covariates), stacked(posterior)
+    information = likelihood.information_by_year(
+        maxima.transpose("year", "site").values.astype(float), matrix.values, draws.mean(axis=0)
+    )
+    variances, axes = np.linalg.eigh(np.cov(draws.mean(axis=1).T))
+    root = axes * np.sqrt(variances.clip(1e-12))
+    leverages, directions = np.linalg.eigh(root.T @ information @ root)
+    growth = 1 / (1 - leverages.clip(max=_MOST_LEVERAGE))
+    without_year = root @ (directions * growth[:, None]) @ directions.mT @ np.linalg.inv(root)
+
+    regional = influence.mean(axis=1)
+    grown = np.einsum("tij,tj->ti", without_year, regional)
+    grown *= 1 - design.leverage(matrix)[:, None]  # the multipliers allow for this much already
+    return influence + (grown - regional)[:, None]
+
+
 @parallel.steady
 def calibrate(
     posterior: xr.Dataset,
@@ -183,7 +210,8 @@ def calibrate(
 
     If year :math:`t` counted :math:`1 + e_t` times, the posterior mean would move by :math:`e_t \psi_t`. The influence
     :math:`\psi_t` is the posterior covariance of the coefficients with that year's log likelihood (the infinitesimal
-    jackknife), so it holds for any model that was sampled. Each draw moves by :math:`\sum_t e_t \psi_t`.
+    jackknife), so it holds for any model that was sampled. Each draw moves by :math:`\sum_t e_t \psi_t`. A fit bends
+    towards its hottest years, which hides their influence on the scale and the shape, so that is allowed for first.
 
     The posterior's own spread holds part of that error already, and at a lone site all of it. So the spread of the
     regional means is first narrowed by as much as is added, though never to less than nothing.
@@ -191,7 +219,7 @@ def calibrate(
     Args:
         posterior: From :func:`fit`.
         maxima: The seasonal maxima (year, site) that were fitted, in K.
-        covariates: Accepted and not used.
+        covariates: Those that were fitted.
         adjacency: Accepted and not used.
         multipliers: The :math:`e_t` (draw, year), from :func:`heatlib.record.design.year_multipliers`.
 
@@ -201,7 +229,7 @@ def calibrate(
     if "influence" not in posterior or not posterior.sizes["year"] == maxima.sizes["year"] == multipliers.sizes["year"]:
         raise InputError("The posterior lacks the influences of these years. Give the whole result of gev.fit on them.")
     draws, weights = stacked(posterior), multipliers.transpose("draw", "year").values
-    shifts = np.tensordot(weights - weights.mean(axis=0), posterior["influence"].values, 1)
+    shifts = np.tensordot(weights - weights.mean(axis=0), _left_out_influence(posterior, maxima, covariates), 1)
     own, added = (draws - draws.mean(axis=0)).mean(axis=1), shifts.mean(axis=1)
     share, axes = linalg.eigh(added.T @ added, added.T @ added + own.T @ own + 1e-9 * np.eye(own.shape[1]))
     kept = np.sqrt(1 - share.clip(0, 0.5) / (1 - share.clip(0, 0.5)))

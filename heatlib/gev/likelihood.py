@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 #: bound diverges; this slope turns it back. The probability affected is BRINK ** (1 / |xi|), or 2e-7 at xi = -0.3.
 #: The density is that of the bent residual, so it integrates to one and no chain can gain by passing the bound.
 BRINK = 0.01
+_STEP = 1e-4  # of the numerical derivatives
 
 
 def gumbel(x: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> NDArray:
@@ -46,19 +47,35 @@ def terms(maxima: NDArray, c: NDArray, theta: NDArray, nudge: NDArray | tuple = 
     return np.where(np.isnan(maxima), 0, logpdf(maxima, mu, np.exp(log_sigma), theta[:, -1] + nudge[2]))
 
 
+def _slopes(maxima: NDArray, c: NDArray, theta: NDArray, at: NDArray) -> NDArray:
+    """The derivatives (3, year, site) of the log likelihood in the location, log scale and shape, at a nudge."""
+    rises = [terms(maxima, c, theta, at + step) - terms(maxima, c, theta, at - step) for step in _STEP * np.eye(3)]
+    return np.array(rises) / (2 * _STEP)
+
+
+def _curvatures(maxima: NDArray, c: NDArray, theta: NDArray) -> NDArray:
+    """The negated second derivatives (3, 3, year, site) in the same three."""
+    falls = [_slopes(maxima, c, theta, -step) - _slopes(maxima, c, theta, step) for step in _STEP * np.eye(3)]
+    return np.array(falls) / (2 * _STEP)
+
+
+def _chain(c: NDArray) -> NDArray:
+    """The derivatives (year, 3, coefficient) of those three in the coefficients."""
+    return np.array([linalg.block_diag(row, row, 1) for row in c])
+
+
+def information_by_year(maxima: NDArray, c: NDArray, theta: NDArray) -> NDArray:
+    """Each year's observed information (year, coefficient, coefficient) on a move that all sites make together."""
+    chain = _chain(c)
+    return np.einsum("tai,abt,tbj->tij", chain, _curvatures(maxima, c, theta).sum(axis=3), chain)
+
+
 def derivatives(maxima: NDArray, c: NDArray, theta: NDArray) -> tuple[NDArray, NDArray]:
     """Scores (year, site, coefficient) and each site's observed information, made positive definite."""
-    h = 1e-4
-    steps = h * np.eye(3)
-
-    def slope(at: NDArray) -> NDArray:
-        return np.array([terms(maxima, c, theta, at + s) - terms(maxima, c, theta, at - s) for s in steps]) / (2 * h)
-
-    curvature = np.array([slope(-s) - slope(s) for s in steps]) / (2 * h)
-    chain = np.array([linalg.block_diag(row, row, 1) for row in c])
+    curvature, chain = _curvatures(maxima, c, theta), _chain(c)
     values, vectors = np.linalg.eigh(np.einsum("tai,abts,tbj->sij", chain, curvature, chain, optimize=True))
     information = (vectors * np.abs(values).clip(1e-3)[:, None]) @ vectors.transpose(0, 2, 1)
-    return np.einsum("ats,tai->tsi", slope(np.zeros(3)), chain), information
+    return np.einsum("ats,tai->tsi", _slopes(maxima, c, theta, np.zeros(3)), chain), information
 
 
 def mode(maxima: NDArray, c: NDArray, laplacian: NDArray, scales: NDArray) -> NDArray:

@@ -84,12 +84,12 @@ that went along with global warming, and does not prove its cause. Read the [lim
 {overview}
 
 The return period is that in the event's own climate. Brackets hold 95% intervals, and "at least" means that the
-upper end cannot be pinned down. The events were chosen for being well known, and are model-labelled.
+upper end is infinite. The events were chosen for being well known, and are model-labelled.
 
 ```{{figure}} _static/cases/answers.png
 :alt: The probability ratio of each case with its interval, on a logarithmic axis.
 
-How much likelier each event has become. An arrow marks an end that cannot be pinned down. A row would be grey if the
+How much likelier each event has become. An arrow marks an end that is infinite. A row would be grey if the
 model failed its check.
 ```
 

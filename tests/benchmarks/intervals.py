@@ -33,6 +33,7 @@ from heatlib.studies import synthetic
 
 EFFORTS["standard"] = replace(common.STANDARD, chains=2, gibbs=600, nuts=300, repeats=1)
 RATIOS = ("p_factual", "p_counterfactual", "probability_ratio")
+ESTIMATORS = ("network", "refined")
 TRUTHS = ("Inside", "Unbounded", "Outside", "Curved", "OneSite", "TwoWorlds", "Paper")
 
 
@@ -145,7 +146,7 @@ def report(found):
         common.show(
             name, [dict(zip(map(str.capitalize, keys), key, strict=True)) | scores(part) for key, part in groups]
         )
-    odds = found[found["quantity"].isin(RATIOS) & found["method"].isin(["network", "refined"]) & (found["true"] > 0)]
+    odds = found[found["quantity"].isin(RATIOS) & found["method"].isin(ESTIMATORS) & (found["true"] > 0)]
     with np.errstate(divide="ignore"):
         error = abs(np.log(odds["estimate"] / odds["true"])).groupby(odds["method"]).median()
     held = odds["true"].between(odds["low"], odds["high"]).groupby(odds["method"]).mean()
@@ -166,7 +167,7 @@ if __name__ == "__main__":
             seed = 1000 * TRUTHS.index(name) + number  # so that the truths do not share their luck
             with tempfile.TemporaryDirectory() as cache:  # the fits of a replicate are of no use to the next
                 os.environ["HEATLIB_CACHE"] = cache
-                parts = [replicate(truth, true, seed, estimator) for estimator in ("network", "refined")]
+                parts = [replicate(truth, true, seed, estimator) for estimator in ESTIMATORS]
                 rows = pd.concat(parts).assign(truth=name, number=number)
             text = rows.to_csv(header=not log.exists(), index=False)
             with log.open("a") as file:

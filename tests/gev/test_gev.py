@@ -116,12 +116,28 @@ def test_few_sites_in_the_same_weather_have_the_error_of_one(small, count):
     x = law(truth, c).rvs(random_state=8)
     scores = np.array([law(truth + h, c).logpdf(x) - law(truth - h, c).logpdf(x) for h in 1e-5 * np.eye(5)]) / 2e-5
     error = np.sqrt(np.diag(np.linalg.inv(scores @ scores.T / 200)))
-    maxima = xr.DataArray(np.tile(x[:400, None], count), {"year": gmst["year"], "site": np.arange(count)})
-    adjacency = sites.adjacency(small.cells.isel(site=slice(count)))
-    fit = gev.fit(maxima, gmst, adjacency, effort=EFFORT)
-    wide = fitting.stacked(gev.calibrate(fit, maxima, gmst, adjacency, design.year_multipliers(gmst, 400))).mean(axis=1)
-    np.testing.assert_allclose(wide.std(axis=0), error, rtol=0.25)  # counting the error twice gives 1.41 at one site
-    assert (abs(wide.mean(axis=0) - truth) < 3.5 * error).all() and fit["plain"] and fit["divergences"] == 0
+    adjacency, stated, divergences = sites.adjacency(small.cells.isel(site=slice(count))), [], []
+    for record in x[:1200].reshape(3, 400):  # a record's stated error has an error of its own
+        maxima = xr.DataArray(np.tile(record[:, None], count), {"year": gmst["year"], "site": np.arange(count)})
+        fit = gev.fit(maxima, gmst, adjacency, effort=EFFORT)
+        draws = gev.calibrate(fit, maxima, gmst, adjacency, design.year_multipliers(gmst, 400))
+        wide = fitting.stacked(draws).mean(axis=1)
+        stated.append(wide.std(axis=0))
+        assert (abs(wide.mean(axis=0) - truth) < 3.5 * error).all() and fit["plain"]
+        divergences.append(int(fit["divergences"]))
+    assert np.median(divergences) == 0 and max(divergences) < 0.005 * fit["steps"]
+    np.testing.assert_allclose(np.mean(stated, axis=0), error, rtol=0.2)  # counting the error twice gives 1.41
+
+
+def test_the_hottest_year_counts_about_as_much_as_leaving_it_out_shows(small):
+    """The truth is SciPy's fit with and without that year. The plain influence is far too small."""
+    gmst, adjacency = small.gmst, sites.adjacency(small.cells.isel(site=slice(1)))
+    x = stats.genextreme(0.2, 9, 2).rvs(len(gmst), random_state=1)
+    maxima = xr.DataArray(x[:, None], {"year": gmst["year"], "site": [0]})
+    fit, hottest = gev.fit(maxima, gmst, adjacency, effort=EFFORT), x.argmax()
+    true = stats.genextreme.fit(np.delete(x, hottest), 0.2)[0] - stats.genextreme.fit(x, 0.2)[0]
+    plain, allowed = fit["influence"].values[hottest, 0, -1], fitting._left_out_influence(fit, maxima, gmst)
+    assert 0 < plain < true and abs(allowed[hottest, 0, -1] - true) < 0.7 * (true - plain)
 
 
 def normal(data):
