@@ -170,8 +170,8 @@ def compare(
 def _evened(values: NDArray, comparison: xr.Dataset) -> NDArray:
     r"""Give each mean over events (record, statistic) the spread that it would have with the usual number of events.
 
-    A mean of :math:`n` events strays by :math:`1 / \sqrt n`. Left so, a record with few events would be judged twice for
-    that, and the wild means of such copies would raise the failing score for every other statistic.
+    A mean of :math:`n` events strays by :math:`1 / \sqrt n`. Left so, a record with few events would be judged twice
+    for that, and the wild means of such copies would raise the failing score for every other statistic.
     """
     groups, names, evened = comparison["group"].values, comparison["name"].values, values.copy()
     for column in np.flatnonzero(names == statistics.EVENT_COUNT):
