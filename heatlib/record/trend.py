@@ -54,7 +54,7 @@ def _slope(by_site: xr.DataArray, seasons: xr.Dataset) -> Slope:
     y = (by_site - by_site.mean("year")).weighted(seasons["weight"]).mean("site").values
     x = (warming - warming.mean("year")).weighted(seasons["weight"]).mean("site").values
     known = np.isfinite(y)
-    if known.sum() < 3:
+    if known.sum() < 3 or np.ptp(x[known]) < 1e-9:
         return Slope(np.nan, np.nan, np.nan)
     line = stats.linregress(x[known], y[known])
     half = stats.t.ppf(0.975, known.sum() - 2) * line.stderr

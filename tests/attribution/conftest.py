@@ -32,9 +32,8 @@ def known(small):
 
         def fits(slope):
             alpha = ones * (first * 4 * xr.DataArray(NORMAL, dims="term") + (1 - first) * slope)
-            tail = xr.Dataset(
-                {"mu": first * 8.3 + (1 - first) * slope, "log_sigma": first * 0.6, "xi": -0.15 + 0 * slope}
-            )
+            mu = first * 8.3 + (1 - first) * slope
+            tail = xr.Dataset({"mu": mu, "log_sigma": first * 0.6 + 0 * slope, "xi": -0.15 + 0 * slope})
             return alpha.transpose(..., "site", "coef", "term"), (tail * ones).transpose(..., "site", "coef")
 
         (alpha, tail), ways = fits(slope), {"way": ["calibrated"]}

@@ -24,7 +24,7 @@ def test_the_true_chance_of_a_window_is_its_share_of_true_summers():
         np.lib.stride_tricks.sliding_window_view(celsius @ data["weight"].values, 3, axis=1).mean(axis=2).max(axis=1)
     )
     target = Target({"window_3": float(np.quantile(hottest, 0.8))})
-    question = Question([target], attribution.scenarios([0], {"today": 1.0}), "today", "", True)
+    question = Question([target], attribution.scenarios([1]), "1 K", "", True)
     job = replace(generator.job, workers=1, sizes=replace(generator.job.effort, central=20_000))
     found = synthetic.answer(replace(generator, job=job), question)
     assert found.headline["p_factual"] == pytest.approx(0.2, abs=0.025)
