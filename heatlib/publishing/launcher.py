@@ -20,6 +20,9 @@ _LIBRARIES = (
     "ipykernel.kernelapp ipykernel.debugger xarray h5netcdf h5py dask.array dask.distributed scipy.stats scipy.signal "
     "numba numba.np.arrayobj numba.np.linalg matplotlib.pyplot cartopy.crs jupytext pydantic.main loky"
 )
+#: glibc keeps what each thread has freed for that thread alone. With one shared heap, which is trimmed beyond 32 MB,
+#: chapter 5 needs about 0.4 GB less. Other C libraries ignore these variables.
+_HEAP = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**25)}
 _CONTEXT: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
 
 
@@ -55,6 +58,8 @@ class Launcher:
                 raise RuntimeError("The run has ended.")
             os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # or the kernel's debugger prints a warning
             os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # it tidies up after killed kernels
+            for name, value in _HEAP.items():
+                os.environ.setdefault(name, value)
             multiprocessing.set_forkserver_preload(_LIBRARIES.split())
             multiprocessing.current_process().daemon = False  # or a Dask worker could not run a member of a sweep
             process = Process(target=_main, args=(module, arguments, log, *self._setting), daemon=False)

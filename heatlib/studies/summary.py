@@ -153,8 +153,11 @@ def _index(fit: Any) -> str:
         "The *index GEV* is the usual method, a curve fitted to these dots alone.",
         index.question(fit.index),
     ]
-    if fit.study.event and "shift" in fit.windows():
-        words.append(index.shift(fit.windows(), fit.index.attrs["days"]))
+    if fit.study.event:
+        stored = fit.results.get("attribution", {})  # `fit.windows()` may have to simulate the whole answer again
+        windows = stored["windows"].to_dataframe() if "windows" in stored else fit.windows()
+        if "shift" in windows:
+            words.append(index.shift(windows, fit.index.attrs["days"]))
     parts = [
         f"## The {index.name(fit.index)} of each season",
         f'![{alt}](data:image/png;base64,{style.png(figure, 200)} "The index")',
