@@ -81,6 +81,14 @@ def _mode(x: NDArray, c: NDArray, theta: NDArray, prior: NDArray, pull: NDArray)
     return move, scores.sum(axis=1) @ np.linalg.inv(information.sum(axis=0) + prior)
 
 
+def _prior_of_world(tail: xr.Dataset, number: int, x: NDArray, c: NDArray, theta: NDArray) -> tuple[NDArray, NDArray]:
+    """The :func:`_prior` of the world with this ``number`` in the GEV's estimate ``tail``."""
+    covariances = tail.attrs.get("covariance")
+    if covariances is None:  # earlier releases kept none, and had only wide priors
+        return np.zeros((5, 5)), np.zeros(5)
+    return _prior(x, c, theta, covariances.reshape(-1, 5, 5)[number])
+
+
 def _prior(x: NDArray, c: NDArray, theta: NDArray, covariance: NDArray) -> tuple[NDArray, NDArray]:
     """The ``prior`` and ``pull`` of :func:`_mode`, in the directions where the posterior knows more than the data."""
     scores, information = (part.sum(axis=-3) for part in likelihood.derivatives(x, c, theta))
@@ -111,7 +119,7 @@ def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool 
     used = np.array([np.zeros(data.sizes["year"], bool), data["in_fit"].values])
     used[0, : generator.data.sizes["year"]] = generator.data.get("in_fit", True)
     study, count = generator.job.study, generator.alpha_draws.sizes["draw"]
-    covariances, bulks, tails = generator.tail.attrs.get("covariance"), {}, {}
+    bulks, tails = {}, {}
     for k, (world, one) in enumerate(worlds.split(data).items()):
         gmst, days = one["gmst"].values, one["adjusted"].transpose("year", "day", "site")
         c, chord = np.vander(gmst, 2, increasing=True), np.eye(2)
@@ -122,7 +130,7 @@ def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool 
         noise = np.random.default_rng([study.seed, k]).normal(size=(count, len(c))) * (study.uncertainty != "paper")
         noise = np.vstack([np.zeros(len(c)), noise - noise.mean(axis=0)])  # the estimate, and then the draws
         e_old, e_new = (
-            noise * seasons / (1 - (np.linalg.qr(terms * seasons[:, None])[0] ** 2).sum(axis=1))
+            noise * seasons / (1 - design.leverage(terms * seasons[:, None]))
             for terms, seasons in zip((c[:, :2], c), used, strict=True)
         )
         x = anomalies.seasonal_maxima(days).values
@@ -133,15 +141,14 @@ def varied(generator: Generator, data: xr.Dataset, warming: float, curved: bool 
         bulks[world] = xr.DataArray(bulk, dims=("draw", "coef", "term"))
         theta = fitting.stacked(generator.tail.sel(world=world).transpose("site", ...))[many]
         old, new = (np.where(seasons[:, None], x[:, many], np.nan) for seasons in used)
-        prior, pull = np.zeros((5, 5)), np.zeros(5)
-        if covariances is not None:  # earlier releases kept none, and had only wide priors
-            prior, pull = _prior(old, c[:, :2], theta, covariances.reshape(-1, 5, 5)[k])
+        prior, pull = _prior_of_world(generator.tail, k, old, c[:, :2], theta)
         widen = np.eye(2 * c.shape[1] + 1)[[0, 1, c.shape[1], c.shape[1] + 1, -1]]
         old, before = _mode(old, c[:, :2], theta, prior, pull)
         new, after = _mode(new, c, theta @ widen, widen.T @ prior @ widen, pull @ widen)
         tail = (new + e_new @ after) @ linalg.block_diag(chord, chord, 1).T - old - e_old @ before
         tails[world] = xr.Dataset(fitting.named(tail, ("draw",)))
-    bulk_moves, tail_moves = worlds.join(bulks), worlds.join(tails)
+    bulk_moves = worlds.join(bulks)
+    tail_moves = worlds.join(tails)
     return replace(
         generator,
         data=data,
@@ -169,7 +176,6 @@ def with_steady_scale(generator: Generator) -> Generator:
     """
     if reason := obstacle(generator):
         raise InputError(reason)
-    covariances = generator.tail.attrs.get("covariance")
     estimates, draws = {}, {}
     for k, (world, seasons) in enumerate(worlds.split(in_fit(generator.data)).items()):
         maxima = anomalies.seasonal_maxima(seasons["adjusted"]).transpose("year", "site").values
@@ -179,9 +185,7 @@ def with_steady_scale(generator: Generator) -> Generator:
         theta = fitting.stacked(tail)
         levelled = _levelled(theta, mean_warming)
 
-        prior, pull = np.zeros((5, 5)), np.zeros(5)
-        if covariances is not None:
-            prior, pull = _prior(maxima, c, theta, covariances.reshape(-1, 5, 5)[k])
+        prior, pull = _prior_of_world(generator.tail, k, maxima, c, theta)
         pull = pull + prior @ (levelled - theta).mean(axis=0)
         prior[_SCALE_SLOPE, _SCALE_SLOPE] += 1e12  # holds the slope at zero
         move = _mode(maxima, c, levelled, prior, pull)[0]
@@ -209,7 +213,8 @@ def _brief(generator: Generator) -> Generator:
     job, count = generator.job, generator.alpha_draws.sizes["draw"]
     if job.study.max_summers or job.study.effort != "standard":
         return generator
-    few, some = slice(_BRIEF["copulas"]), design.thin(count, min(count, _BRIEF["triples"]))
+    few = slice(_BRIEF["copulas"])
+    some = design.thin(count, min(count, _BRIEF["triples"]))
     study = job.study.model_copy(update={"max_summers": _BRIEF["copulas"] * _BRIEF["summers"]})
     return replace(
         generator,

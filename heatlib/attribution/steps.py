@@ -264,5 +264,6 @@ def result(generator: Generator, comparison: xr.Dataset, found: Answer) -> Resul
         groups["shifts"] = store.as_dataset(generator.shifts)
     if generator.matching is not None:  # the exponent comes near it, for programs that join the margins themselves
         rise = generator.matching["gumbel"].sel(depth=[3.0, 7.0]).diff("depth")
-        groups["matching"], summary["tail_exponent"] = generator.matching, float(rise.mean()) / 4
+        groups["matching"] = generator.matching
+        summary["tail_exponent"] = float(rise.mean()) / 4
     return {"": found.central.assign_attrs(summary), "triples": found.draws[["targets"]], **groups}

@@ -55,7 +55,8 @@ def _pool(logs: NDArray) -> list[float]:
     if len(logs) < 2:
         return [np.nan] * 4
     estimate, low, high = multimethod.closed(logs).T
-    variances, tau = ((high - low) / (2 * multimethod.Z)) ** 2, multimethod.disagreement(logs, multimethod.WIDEST)
+    variances = ((high - low) / (2 * multimethod.Z)) ** 2
+    tau = multimethod.disagreement(logs, multimethod.WIDEST)
     pooled = random_effects(estimate, variances)
     found = multimethod.reopened([pooled.mean, pooled.low, pooled.high], logs, 1 / (variances + tau**2), tau)
     return [*np.exp(found), pooled.tau if np.isfinite(logs).all() else tau]

@@ -52,9 +52,9 @@ def centring(design: xr.DataArray) -> np.ndarray:
     return shift
 
 
-def leverage(design: xr.DataArray) -> np.ndarray:
+def leverage(design: xr.DataArray | np.ndarray) -> np.ndarray:
     """The share (year) of a least-squares fit at each year that comes from that year itself."""
-    return (np.linalg.qr(design.values)[0] ** 2).sum(axis=1)
+    return (np.linalg.qr(np.asarray(design))[0] ** 2).sum(axis=1)
 
 
 def mirrored(draws: int, size: int, rng: np.random.Generator) -> np.ndarray:
